@@ -11,11 +11,11 @@ import skimage
 from scipy import ndimage
 
 from tvrestore import denoise_tv_split_bregman, psf
-from tvrestore._solvers.blur_kernel import Kernel
-from tvrestore._solvers.deblurring import Deblurring
-from tvrestore._solvers.problem import Problem
-from tvrestore._solvers.scene import Scene
-from tvrestore._solvers.stabilized import StabilizedBregman
+from tvrestore._core.problem import Problem
+from tvrestore._linalg.blur.psf import Kernel
+from tvrestore._methods.deblurring.normalised import Scene
+from tvrestore._methods.deblurring.solver import Deblurring
+from tvrestore._methods.deblurring.stabilized import StabilizedBregman
 
 from .common import noisy, table
 

@@ -16,7 +16,7 @@ from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_tv_chambolle
 
 from tvrestore import denoise_tv_high_order, denoise_tv_relaxed
-from tvrestore._solvers.schedules import FIRST_ORDER, LINEAR
+from tvrestore._methods.relaxation.schedules import FIRST_ORDER, LINEAR
 
 from .common import fewest_iterations, noisy, photograph, race, rms, run_parts, table
 
@@ -106,7 +106,7 @@ def strong_weight():
 
     def without_coarse_start(schedule):
         changes = {"worth_coarsening": lambda _: False, "FIRST_ORDER": schedule}
-        with mock.patch.multiple("tvrestore._solvers.relaxation", **changes):
+        with mock.patch.multiple("tvrestore._methods.relaxation.solver", **changes):
             return denoise_tv_relaxed(image, 0.5)
 
     calls = {

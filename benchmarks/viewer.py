@@ -10,7 +10,7 @@ import numpy as np
 import skimage
 
 from tests.viewer.display import display
-from tvrestore._napari.job import THREAD_NAME
+from tvrestore._napari.jobs.job import THREAD_NAME
 
 from .common import photograph, run_parts, table
 

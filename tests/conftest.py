@@ -16,7 +16,7 @@ hypothesis.settings.load_profile("seeded")
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Share even small jobs among threads, so that small images take the paths of large ones."""
-    monkeypatch.setattr("tvrestore._kernels.threads._WORK_FOR_A_THREAD", 1000)
+    monkeypatch.setattr("tvrestore._jit.threads._WORK_FOR_A_THREAD", 1000)
 
 
 @pytest.fixture(params=everyone(), ids=lambda member: member.name)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ._tuning.model import NoiseModel
+from ._noise.model import NoiseModel
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,22 +5,22 @@ contributions:
   commands:
     - id: tvrestore.relaxed
       title: Denoise
-      python_name: tvrestore._napari.denoisers:Relaxed
+      python_name: tvrestore._napari.widgets.denoisers:Relaxed
     - id: tvrestore.deblur
       title: Deblur
-      python_name: tvrestore._napari.deblur:Deblur
+      python_name: tvrestore._napari.widgets.deblur:Deblur
     - id: tvrestore.high_order
       title: Denoise, keeping gradual shading
-      python_name: tvrestore._napari.denoisers:HighOrder
+      python_name: tvrestore._napari.widgets.denoisers:HighOrder
     - id: tvrestore.elastica
       title: Denoise, keeping curved outlines
-      python_name: tvrestore._napari.denoisers:Elastica
+      python_name: tvrestore._napari.widgets.denoisers:Elastica
     - id: tvrestore.split_bregman
       title: Denoise by split Bregman
-      python_name: tvrestore._napari.denoisers:SplitBregman
+      python_name: tvrestore._napari.widgets.denoisers:SplitBregman
     - id: tvrestore.newton
       title: Denoise by Newton's method
-      python_name: tvrestore._napari.denoisers:Newton
+      python_name: tvrestore._napari.widgets.denoisers:Newton
     - id: tvrestore.sample_photograph
       title: Noisy photograph
       python_name: tvrestore._napari.samples:photograph

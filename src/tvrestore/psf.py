@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._checks import integer, is_sequence, number, shown
-from ._solvers.blur_kernel import checked_kernel, outer_shell
+from ._linalg.blur.psf import checked_kernel, outer_shell
 
 __all__ = ["disk", "gaussian", "motion", "prepare"]
 

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tvrestore._cli import restorer
-from tvrestore._files import pixels, raw
+from tvrestore._cli.commands import restorer
+from tvrestore._io import pixels, raw
 
 VALUES = counts((2, 150, 170))
 FEW = "--eps", 0, "--max-iter", 6  # few iterations need only a narrow halo

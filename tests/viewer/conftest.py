@@ -28,7 +28,7 @@ def user(screen, npe2pm, make_napari_viewer, qtbot):
     from npe2 import PluginManifest
     from user import User
 
-    from tvrestore._napari.job import THREAD_NAME
+    from tvrestore._napari.jobs.job import THREAD_NAME
 
     viewer = make_napari_viewer(show=True)
     npe2pm.register(PluginManifest.from_distribution("tvrestore"))

@@ -18,8 +18,11 @@ from napari.layers import Image
 from npe2 import PluginManifest
 
 import tvrestore
-from tvrestore._napari import axes, capture, fields, layers, pyramid
-from tvrestore._napari.view import View
+from tvrestore._napari.jobs import capture
+from tvrestore._napari.layers import axes, pyramid
+from tvrestore._napari.layers import result as layers
+from tvrestore._napari.layers.view import View
+from tvrestore._napari.widgets import fields
 
 
 def python(*arguments):
@@ -57,7 +60,7 @@ def test_no_qt_binding_is_required_or_named():
     for requirement in metadata.requires("tvrestore"):
         if "extra" not in requirement or requirement.endswith(("'napari'", '"napari"')):
             assert not re.search(r"pyqt|pyside|napari\[", requirement, re.IGNORECASE)
-    for module in Path(layers.__file__).parent.glob("*.py"):
+    for module in Path(layers.__file__).parents[1].rglob("*.py"):
         assert not re.search("PyQt|PySide", module.read_text())
 
 

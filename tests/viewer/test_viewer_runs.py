@@ -7,7 +7,7 @@ import pytest
 import support
 
 import tvrestore
-from tvrestore._napari.job import THREAD_NAME
+from tvrestore._napari.jobs.job import THREAD_NAME
 
 
 def working():

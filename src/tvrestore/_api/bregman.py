@@ -5,12 +5,12 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag
-from .._solvers.base import Solver
-from .._solvers.bregman import SplitBregman
-from .._solvers.krylov import DEFAULT_DIMENSION, checked_dimension
-from .._solvers.relaxation import Relaxation
-from .._tuning.evidence import Evidence, Rule
-from .._tuning.rules import DENOISING
+from .._core.solver import Solver
+from .._linalg.anderson import DEFAULT_DIMENSION, checked_dimension
+from .._methods.bregman.solver import SplitBregman
+from .._methods.relaxation.solver import Relaxation
+from .._weights.rules import DENOISING
+from .._weights.tuning_sample import Evidence, Rule
 from .run import run
 from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 

@@ -6,11 +6,11 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, is_sequence, number, shown
-from .._solvers.blur_operator import Operator
-from .._solvers.blurs import given_blurs
-from .._solvers.deblurring import Deblurring
-from .._solvers.krylov import checked_dimension
-from .._tuning.blurred import DEBLURRING
+from .._linalg.anderson import checked_dimension
+from .._linalg.blur.operators import Operator
+from .._methods.deblurring.rules import DEBLURRING
+from .._methods.deblurring.solver import Deblurring
+from .psf_argument import given_blurs
 from .run import run
 from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 

@@ -6,10 +6,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice
-from .._solvers import per_channel
-from .._solvers.elastica import METHODS, Elastica
-from .._solvers.elastica_penalties import Penalties
-from .._tuning.curvature import ELASTICA, best_curvature
+from .._core import per_channel
+from .._methods.elastica.penalties import Penalties
+from .._methods.elastica.rules import ELASTICA, best_curvature
+from .._methods.elastica.solver import METHODS, Elastica
 from .run import run
 from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 

@@ -7,10 +7,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, number
+from .._core import per_channel
 from .._info import Info
-from .._solvers import per_channel
-from .._solvers.newton import METHODS, Newton, automatic_beta
-from .._tuning.smoothed import SMOOTHED
+from .._methods.newton.rules import SMOOTHED
+from .._methods.newton.solver import METHODS, Newton, automatic_beta
 from .run import run
 from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._preparation.sample import Sample
-from .._preparation.source import Source
-from .._preparation.stored import Stored, is_labelled
+from .._core.solver import default_crop
+from .._noise.estimate import fit_noise
+from .._noise.model import NoiseModel
+from .._pipeline.crops import Sample
+from .._pipeline.source import Source
+from .._pipeline.stored import Stored, is_labelled
 from .._progress import Reporter
-from .._solvers.base import default_crop
-from .._tuning.estimate import fit_noise
-from .._tuning.model import NoiseModel
 from .shared import Axes
 
 

@@ -5,10 +5,10 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, number
-from .._solvers.relaxation import Relaxation
-from .._solvers.schedules import Fixed
-from .._tuning.empirical import empirical
-from .._tuning.rules import DENOISING
+from .._methods.relaxation.rules import empirical
+from .._methods.relaxation.schedules import Fixed
+from .._methods.relaxation.solver import Relaxation
+from .._weights.rules import DENOISING
 from .run import run
 from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 

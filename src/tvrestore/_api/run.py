@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from .._core.solver import Solver
 from .._info import Info
-from .._preparation.plan import Plan
-from .._preparation.request import Request
-from .._preparation.restore import restore
-from .._preparation.sample import Sample
-from .._preparation.settle import settle
-from .._preparation.stored import is_labelled, is_lazy
-from .._solvers.base import Solver
+from .._pipeline.crops import Sample
+from .._pipeline.plan import Plan
+from .._pipeline.request import Request
+from .._pipeline.restore import restore
+from .._pipeline.stored import is_labelled, is_lazy
+from .._pipeline.tune import settle
 from .._tiling.options import Tiled, TileOptions
-from .._tuning.evidence import Refinement, Rule
-from .._tuning.rules import DENOISING
+from .._weights.rules import DENOISING
+from .._weights.tuning_sample import Refinement, Rule
 
 # glibc hands freed memory back to the system beyond twice the largest block that it has seen
 # freed. Without this untouched one, tuning spends a third of its time faulting the same pages in.

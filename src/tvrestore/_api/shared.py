@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar
 
+from .._noise.model import NoiseModel
 from .._progress import Progress
-from .._tuning.model import NoiseModel
 
 Weight = float | Sequence[float] | str
 Channels = Literal["separate", "joint"]

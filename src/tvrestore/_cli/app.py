@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from . import options as o
-from . import values
+from .arguments import options as o
+from .arguments import values
+from .arguments.settings import Axes, Method, Output, Resources
 from .failures import BadUsage
 from .report import Report
-from .settings import Axes, Method, Output, Resources
 
 app = typer.Typer(
     add_completion=False,
@@ -47,7 +47,7 @@ def _root(
 
 def _restore(function: str, given: Mapping[str, Any], report: Report) -> None:
     """Run a public function with a command's arguments, given by name."""
-    from .restore import run
+    from .commands.restore import run
 
     arguments = {
         "weight": values.weight(given["weight"]),
@@ -159,7 +159,7 @@ def noise(
 ) -> None:
     """Measure the noise of each channel, in the file's own values."""
     with Report(as_json).command() as report:
-        from .noise import run
+        from .commands.noise import run
 
         run(inputs, Axes(axes, smooth, None, nodata), report)
 
@@ -176,6 +176,6 @@ def demo(
 ) -> None:
     """Denoise a sample, and save a before-and-after picture."""
     with Report(as_json).command() as report:
-        from .demo import run
+        from .commands.demo import run
 
         run(picture, overwrite, report)

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from .._files.problems import BadInput, BadOutput, MissingLibrary, reason
+from .._io.problems import BadInput, BadOutput, MissingLibrary, reason
 
 
 class Exit(IntEnum):

@@ -13,7 +13,7 @@ from typing import Any
 
 import typer
 
-from .._files.problems import Note
+from .._io.problems import Note
 from .failures import Exit, explain, with_flags
 
 JSON_VERSION = 1

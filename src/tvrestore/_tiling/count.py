@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._kernels.threads import Team
-from .._preparation.plan import Plan
-from .._preparation.restore import solve_channels
-from .._preparation.sample import Sample
-from .._preparation.source import Images
-from .._solvers.problem import Stop
+from .._core.problem import Stop
+from .._jit.threads import Team
+from .._pipeline.crops import Sample
+from .._pipeline.plan import Plan
+from .._pipeline.restore import solve_channels
+from .._pipeline.source import Images
 
 
 def _mosaic(crops: Images) -> Images:

@@ -19,7 +19,7 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
-from .._preparation.stored import Stored, Window, is_dask
+from .._pipeline.stored import Stored, Window, is_dask
 from .grid import Grid
 
 Tasks = dict[Any, Any]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import integer, is_sequence, shown
-from .._preparation.layout import Layout
-from .._preparation.stored import Window
+from .._pipeline.layout import Layout
+from .._pipeline.stored import Window
 from .._warnings import warn
 from .options import TileOptions
 

@@ -11,14 +11,14 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from .._info import Info
-from .._kernels.diffusion import REACH
-from .._kernels.threads import Team
-from .._preparation.plan import Plan
-from .._preparation.request import Request
-from .._preparation.restore import restore
-from .._preparation.sample import Sample
-from .._preparation.source import Source
-from .._preparation.stored import is_dask
+from .._jit.threads import Team
+from .._linalg.diffusion import REACH
+from .._pipeline.crops import Sample
+from .._pipeline.plan import Plan
+from .._pipeline.request import Request
+from .._pipeline.restore import restore
+from .._pipeline.source import Source
+from .._pipeline.stored import is_dask
 from .count import with_fixed_counts
 from .graph import map_tiles
 from .grid import MEMORY, Grid, plan_grid, requested_sizes

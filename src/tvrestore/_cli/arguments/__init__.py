@@ -1,0 +1,1 @@
+"""From the text of a command line to checked values."""

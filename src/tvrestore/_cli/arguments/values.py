@@ -1,0 +1,113 @@
+"""From the text of an option to its value."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import tvrestore
+
+from ..failures import BadUsage
+
+# The command line sets these, from the file or from options of their own.
+_RESERVED = {
+    "weight": "--weight",
+    "noise": "--noise",
+    "eps": "--eps",
+    "max_num_iter": "--max-iter",
+    "channels": "--channels",
+    "channel_axis": "--axes",
+    "axes": "--smooth",
+    "spacing": "--spacing",
+    "mask": "--nodata",
+    "dtype": "--dtype",
+    "workers": "--workers",
+    "psf": "--psf",
+    "bounds": "--bounds",
+    **dict.fromkeys(["image", "preserve_range", "callback", "return_info"]),
+}
+
+
+def denoisers() -> dict[str, str]:
+    """The public denoisers by their short names. Listing them imports none."""
+    return {
+        name.removeprefix("denoise_").removeprefix("tv_").replace("_", "-"): name
+        for name in dir(tvrestore)
+        if name.startswith("denoise_")
+    }
+
+
+def numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
+    """Numbers parted by commas."""
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise BadUsage(f"{flag} {text} is not understood. Pass {example}.") from None
+
+
+def _one_or_each(flag: str, text: str, example: str) -> Any:
+    values = numbers(flag, text, example)
+    if not all(0 <= value < float("inf") for value in values):
+        raise BadUsage(f"{flag} {text} is negative or not finite. Pass {example}.")
+    return values[0] if len(values) == 1 else values
+
+
+def weight(text: str) -> Any:
+    if text in ("auto", "discrepancy", "empirical"):
+        return text
+    return _one_or_each("--weight", text, "auto, discrepancy, empirical, 12.5 or 12,8,20")
+
+
+def noise(text: str | None) -> Any:
+    if text is None:
+        return None
+    example = "12.5, 12,8,20, poisson:GAIN,OFFSET,READ_NOISE or speckle:LOOKS"
+    name, colon, rest = text.partition(":")
+    if not colon:
+        return _one_or_each("--noise", text, example)
+    values = numbers("--noise", rest, example)
+    if len(values) > {"poisson": 3, "speckle": 1}.get(name, 0):
+        raise BadUsage(f"--noise {text} is not understood. Pass {example}.")
+    try:
+        return getattr(tvrestore.NoiseModel, name)(*values)
+    except ValueError as error:
+        raise BadUsage(f"--noise {text}: {error}") from None
+
+
+def bounds(text: str | None) -> tuple[float | None, ...] | None:
+    if text is None:
+        return None
+    example = "LOW,HIGH, such as 0,4095; leave one out for no limit, as in 0,"
+    if text.count(",") != 1:
+        raise BadUsage(f"--bounds {text} is not understood. Pass {example}")
+    return tuple(numbers("--bounds", p, example)[0] if p.strip() else None for p in text.split(","))
+
+
+def _literal(text: str) -> Any:
+    try:
+        return json.loads({"none": "null"}.get(text.lower(), text.lower()))
+    except ValueError:
+        try:
+            return float(text)  # JSON has no ".5"
+        except ValueError:
+            return text
+
+
+def own_options(function: str, pairs: Iterable[str]) -> dict[str, Any]:
+    """The ``NAME=VALUE`` options, checked against the function's signature."""
+    import inspect
+
+    options = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        name = name.strip().replace("-", "_")
+        if _RESERVED.get(name):
+            raise BadUsage(f"--option {pair} has an option of its own. Pass {_RESERVED[name]}.")
+        parameters = inspect.signature(getattr(tvrestore, function)).parameters
+        own = [each for each in parameters if each not in _RESERVED]
+        if not equals or name not in own:
+            raise BadUsage(
+                f"--option {pair} is not one of {function}. Pass NAME=VALUE, where NAME is one of "
+                f"{', '.join(own)}."
+            )
+        options[name] = _literal(text.strip())
+    return options

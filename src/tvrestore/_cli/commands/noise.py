@@ -1,0 +1,57 @@
+"""``tvrestore noise``."""
+
+from pathlib import Path
+from typing import Any
+
+import tvrestore
+
+from ..._io import formats
+from ..._io.image import Image
+from ..._io.pixels import whole
+from ..._io.validity import Measured
+from ..arguments import batch, roles
+from ..arguments.settings import Axes
+from ..report import Report
+from . import record
+from .restorer import IN_MEMORY
+
+
+def _measured(image: Image) -> dict[str, Any]:
+    pixels = Measured(image)
+    values: Any = pixels if image.size > IN_MEMORY else pixels[whole(pixels.shape)]
+    models = record.as_list(tvrestore.estimate_noise(values, **roles.keywords(image)))
+    names = [name for index, name in enumerate(image.channel_names) if index != image.alpha]
+    channels = [
+        {"channel": names[index] if index < len(names) else ""} | record.noise_entry(model)
+        for index, model in enumerate(models)
+    ]
+    return {"name": image.name, "shape": image.shape, "axes": image.axes, "noise": channels}
+
+
+def _in_words(model: dict[str, Any]) -> str:
+    text = f"sigma {model['sigma']:.4g}"
+    if model["b"] or model["c"]:
+        terms = [f"{model[n]:+.4g}{power}" for n, power in (("b", " I"), ("c", " I^2")) if model[n]]
+        text += f" at I = {model['reference']:.4g}; variance {model['a']:.4g} {' '.join(terms)}"
+    if model["correlation"]:
+        text += f"; correlated over {model['correlation']:.2g} pixels"
+    return text
+
+
+def run(inputs: list[Path], axes: Axes, report: Report) -> None:
+    """Print the noise of each channel, in the file's own values."""
+    for source in batch.sources(inputs):
+        with report.file(source) as entry:
+            try:
+                images = [image for image in formats.read(source).images if not image.auxiliary]
+                entry["images"] = [
+                    _measured(roles.assigned(i, axes, spacing=False)) for i in images
+                ]
+            finally:
+                formats.release()
+            for number, image in enumerate(entry["images"]):
+                for index, model in enumerate(image["noise"]):
+                    parts = [str(source)]
+                    parts += [f"image {image['name'] or number}"] * (len(images) > 1)
+                    parts += [f"channel {model['channel'] or index}"] * (len(image["noise"]) > 1)
+                    report.say(f"{', '.join(parts)}: {_in_words(model)}")

@@ -1,0 +1,68 @@
+"""The before-and-after picture of a file: the middle of its middle plane, pixel for pixel."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._io.convert import upright
+from ..._io.image import Image
+from ..._io.pixels import Piece, extent
+from ..._io.validity import Measured
+from .. import comparison
+
+_MOST_SIDE = 768
+_CLIPPED = 0.1  # the percentage of pixels shown as black, and as white
+
+
+class Preview:
+    """Catches its part of the result as the pieces go by."""
+
+    def __init__(self, image: Image, pixels: Measured) -> None:
+        self._image, self._channel = image, image.channel_axis
+        self._plane = [image.axes.index(axis) for axis in "YX" if axis in image.axes]
+        sizes = [_MOST_SIDE if axis in self._plane else 1 for axis in range(len(image.shape))]
+        starts = [max(n - size, 0) // 2 for n, size in zip(pixels.shape, sizes, strict=True)]
+        if self._channel is not None:
+            starts[self._channel], sizes[self._channel] = 0, 4 if image.colour == "cmyk" else 3
+        bounds = zip(starts, sizes, pixels.shape, strict=True)
+        self._window = tuple(slice(at, min(at + size, n)) for at, size, n in bounds)
+        self._before = np.ma.masked_invalid(pixels[self._window].astype(float))
+        self._after = np.zeros(extent(self._window))
+
+    def watch(self, piece: Piece) -> None:
+        window, values = piece
+        here, there = [], []
+        for own, other in zip(self._window, window, strict=True):
+            start, stop = max(own.start, other.start), min(own.stop, other.stop)
+            if start >= stop:
+                return
+            here.append(slice(start - own.start, stop - own.start))
+            there.append(slice(start - other.start, stop - other.start))
+        self._after[tuple(here)] = values[tuple(there)]
+
+    def _shown(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Rows, columns and channels, with NaN where a pixel is invalid."""
+        values = np.where(np.ma.getmaskarray(self._before), np.nan, values)
+        order = self._plane + ([] if self._channel is None else [self._channel])
+        rows, columns = [1, 1, *(values.shape[axis] for axis in self._plane)][-2:]
+        values = np.moveaxis(values, order, range(len(order))).reshape(rows, columns, -1)
+        values = upright(values, self._image.orientation, 0, 1)
+        if self._image.colour == "cmyk":
+            return -(values[..., :3] + values[..., 3:])
+        return -values if self._image.colour == "inverted" else values
+
+    def save(self, path: Path) -> None:
+        panels = [self._shown(np.ma.getdata(each)) for each in (self._before, self._after)]
+        count = panels[0].shape[2]
+        together = self._image.colour in ("rgb", "cmyk")  # so that hues are kept
+        limits = []
+        for channel in range(count):
+            values = panels[0] if together else panels[0][..., channel]
+            values = values[np.isfinite(values)]
+            limits.append(np.percentile(values if values.size else 0, [_CLIPPED, 100 - _CLIPPED]))
+        colours = {1: [0, 0, 0], 2: [0, 1, 0]}.get(count, [0, 1, 2])  # two: magenta and green
+        low, high = np.transpose(limits)[:, colours]
+        shown = {"Before": panels[0][..., colours], "After": panels[1][..., colours]}
+        comparison.save(path, shown, (low, high), "preview")

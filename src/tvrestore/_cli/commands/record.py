@@ -1,0 +1,62 @@
+"""The settings that are stored in an output. docs/command-line.md describes the format."""
+
+import dataclasses
+import json
+from importlib.metadata import version
+from typing import Any
+
+from ..._io.image import Image
+from ..arguments.settings import Method
+from ..report import plain
+
+VERSION = 1
+
+
+def noise_entry(model: Any) -> dict[str, float | None]:
+    names = "sigma", "a", "b", "c", "correlation", "reference"
+    return {name: getattr(model, name) for name in names}
+
+
+def as_list(value: Any) -> list[Any]:
+    """One entry for each channel, even if there is no channel axis."""
+    return list(value) if isinstance(value, tuple) else [value]
+
+
+def _earlier(text: str | None) -> Any:
+    try:
+        earlier = json.loads(text or "null", parse_constant=str)
+    except (TypeError, ValueError):
+        return None
+    return earlier if isinstance(earlier, dict) else None
+
+
+def _argument(value: Any) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {name: getattr(value, name) for name in "abc"}  # a noise model
+    return value
+
+
+def settings(method: Method, image: Image, info: Any, tiled: bool) -> dict[str, Any]:
+    """What was asked for, and what the solver chose and reached."""
+    smoothed = [axis for axis in image.axes if axis in image.smoothed]
+    reached = {field.name: getattr(info, field.name) for field in dataclasses.fields(info)}
+    for name in "weight", "beta", "curvature":
+        reached[name] = None if reached[name] is None else as_list(reached[name])
+    reached["noise"] = info.noise and [noise_entry(model) for model in as_list(info.noise)]
+    arguments = {name: _argument(value) for name, value in method.arguments.items()}
+    if method.psf is not None:
+        arguments |= {"psf": method.psf, "prepare_psf": method.prepare_psf}
+    record = {
+        "version": VERSION,
+        "software": f"tvrestore {version('tvrestore')}",
+        "function": method.function,
+        "arguments": arguments,
+        "axes": image.axes,
+        "smooth": "".join(smoothed),
+        "spacing": [image.smoothed[axis] for axis in smoothed],
+        "nodata": image.nodata,
+        "tiled": tiled,
+        "info": reached,
+        "previous": _earlier(image.record),
+    }
+    return dict(plain(record))

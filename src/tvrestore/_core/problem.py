@@ -1,0 +1,153 @@
+"""What every solver takes and gives."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit.threads import Team
+from .._warnings import ConvergenceWarning, warn
+
+Field = NDArray[Any]  # of float32 or float64
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A stack of independent images that share a weight.
+
+    Attributes
+    ----------
+    data : ndarray
+        C-contiguous floats in the working precision, with the stack on the first axis. It may be
+        the caller's memory, so it is never written. Invalid pixels hold anything, NaN included.
+    weight : float
+        Multiplies the regulariser.
+    spacing : tuple of float
+        For each axis of an image, relative to the finest.
+    valid : ndarray or None
+        The valid pixels, if some are not.
+    local : ndarray or None
+        The noise at each pixel relative to the model's ``sigma``, where it varies. Positive.
+    offset, scale
+        ``data[i] = (image[i] - offset[i]) * scale``. The weight is already in these units; a
+        solver converts any option of its own that has a unit.
+    team : Team
+        Threads and progress reports.
+    """
+
+    data: Field
+    weight: float
+    spacing: tuple[float, ...]
+    valid: NDArray[np.bool_] | None = None
+    local: Field | None = None
+    offset: NDArray[np.float64] | None = None
+    scale: float = 1.0
+    team: Team = field(default_factory=Team)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one image."""
+        return self.data.shape[1:]
+
+    @property
+    def num_valid(self) -> int:
+        return self.data.size if self.valid is None else int(np.count_nonzero(self.valid))
+
+    def take(self, images: slice | NDArray[np.intp]) -> "Problem":
+        """The same problem for some images of the stack."""
+        arrays = {name: getattr(self, name) for name in ("data", "valid", "local", "offset")}
+        return replace(self, **{k: v[images] for k, v in arrays.items() if v is not None})
+
+    def one_by_one(self) -> Iterator["Problem"]:
+        """Each image as a stack of one, with its own stage of the progress reports."""
+        count = len(self.data)
+        for index in range(count):
+            with self.team.progress.stage(index / count, (index + 1) / count):
+                yield self.take(slice(index, index + 1))
+
+
+def squared_norm(shape: tuple[int, ...], spacing: tuple[float, ...]) -> float:
+    """``L``, a bound on the squared norm of the forward differences."""
+    return 4 * sum(h**-2 for h, length in zip(spacing, shape, strict=True) if length > 1)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Stop at a relative gap or residual of ``eps``; if that is 0, at ``max_num_iter`` alone.
+
+    ``image_only`` says that nobody will read the figures of the solution, so that a solver with
+    ``eps=0`` need not measure them.
+    """
+
+    eps: float
+    max_num_iter: int
+    image_only: bool = False
+
+    def fraction(self, num_iter: int, reached: float) -> float:
+        """A guess at the share of the work done, for a measure that falls as ``1 / k**2``."""
+        spent = num_iter / max(self.max_num_iter, 1)
+        return max(spent, math.sqrt(self.eps / reached)) if reached > 0 else spent
+
+    def judge(self, num_iter: int, reached: float, measure: str) -> bool:
+        """Whether ``eps`` was reached. Warns if it was asked for and was not."""
+        if self.eps and reached > self.eps:
+            warn(
+                f"Stopped after {num_iter} iterations (max_num_iter={self.max_num_iter}) with a "
+                f"relative {measure} of {reached:.3g}, above eps={self.eps:g}. "
+                "Raise max_num_iter or eps.",
+                ConvergenceWarning,
+            )
+        return bool(reached <= self.eps)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The result for a stack. Each figure is that of its worst image.
+
+    Attributes
+    ----------
+    image : ndarray
+        New memory, in the shape and type of the data. Invalid pixels hold anything.
+    num_iter : int
+        Iterations run.
+    reached : float
+        What `Stop.eps` is compared with: the relative gap, or the solver's relative residual.
+    distance : float or None
+        A proved bound on the Euclidean distance of the whole stack from its minimiser.
+    """
+
+    image: Field
+    num_iter: int
+    reached: float
+    distance: float | None = None
+
+
+def solve_each(problem: Problem, solve: Callable[[Problem], Solution]) -> Solution:
+    """Solve a stack with a function that takes a stack of one."""
+    if len(problem.data) == 1:
+        return solve(problem)
+    image = np.empty_like(problem.data)
+    parts = []
+    for index, single in enumerate(problem.one_by_one()):
+        part = solve(single)
+        image[index] = part.image[0]
+        parts.append(replace(part, image=image))
+    return combined(parts, image)
+
+
+def combined(parts: list[Solution], image: Field) -> Solution:
+    """The figures of independent solutions, whose pixels are gathered in ``image``."""
+    distances = [part.distance for part in parts if part.distance is not None]
+    return Solution(
+        image,
+        max(part.num_iter for part in parts),
+        max(part.reached for part in parts),
+        math.hypot(*distances) if len(distances) == len(parts) else None,
+    )
+
+
+class NeedsDoublePrecision(Exception):
+    """Raised by a solver when float32 cannot reach ``eps``. The solve is repeated in float64."""

@@ -1,0 +1,63 @@
+"""JPEG."""
+
+import io
+import struct
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+from PIL import JpegImagePlugin
+
+from ..image import RECORD_KEY, Document, Kind, Restore
+from ..problems import warn
+from ..raw import gather
+from . import metadata as pictures
+
+_QUALITY = 95
+_PREFIX = f"{RECORD_KEY} = ".encode()
+_MOST_PIXELS_PER_BYTE = 2048  # each block of 64 pixels takes a bit or more; this leaves a margin
+_MOST_SEGMENT = 65533
+_MARKERS = {"APP1": 0xE1, "APP13": 0xED, "COM": 0xFE}  # XMP, IPTC and comments
+
+
+def read(path: Path) -> Document:
+    with JpegImagePlugin.JpegImageFile(path) as picture:
+        if picture.width * picture.height > _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+            raise EOFError(f"it is too short for its shape of {picture.size[::-1]}")
+        record, segments, losses = None, [], []
+        for name, content in picture.applist:
+            if name == "COM" and content.startswith(_PREFIX):
+                record = content.removeprefix(_PREFIX).decode(errors="replace")
+            elif name in _MARKERS and not content.startswith(b"Exif\0"):
+                segments.append((name, content))
+            elif content.startswith(b"MPF\0"):
+                losses.append("embedded further pictures")
+        image = pictures.as_image(np.asarray(picture), picture, record=record, native=segments)
+    extras = ("XMP, IPTC and comments",) if segments else ()
+    return Document(path, Kind.JPEG, (image,), extras, tuple(losses))
+
+
+def write(path: Path, document: Document, restore: Restore) -> None:
+    (image,) = document.images
+    result = restore(image)
+    values = gather(result.pieces, image.shape, result.dtype)
+    if values.dtype == np.uint16:
+        values = np.rint(values / np.float32(257)).astype(np.uint8)
+    if image.alpha is not None:
+        values = np.delete(values, image.alpha, axis=2)
+    mode = {1: "L", 3: "RGB", 4: "CMYK"}[np.atleast_3d(values).shape[2]]
+    picture = PIL.Image.frombytes(mode, values.shape[1::-1], values.tobytes())
+    segments = list(image.native or [])
+    if len(record := _PREFIX + (result.record or "").encode()) <= _MOST_SEGMENT:
+        segments.append(("COM", record))
+    else:
+        warn("the settings are too long for a JPEG comment, so they are not recorded.")
+    extra = b"".join(
+        struct.pack(">BBH", 0xFF, _MARKERS[name], len(content) + 2) + content
+        for name, content in segments
+    )
+    # Given a real file, Pillow's encoder does not notice a write that stops short.
+    buffer = io.BytesIO()
+    options = pictures.save_options(image, Kind.JPEG)
+    picture.save(buffer, "JPEG", quality=_QUALITY, subsampling=0, extra=extra, **options)
+    path.write_bytes(buffer.getbuffer())

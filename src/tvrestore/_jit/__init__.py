@@ -1,0 +1,1 @@
+"""numba's options, SIMD values, threads and the cache of compiled code."""

@@ -1,1 +1,0 @@
-"""Operators, compiled loops and the threads that run them. The lowest layer."""

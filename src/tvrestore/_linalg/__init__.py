@@ -1,0 +1,1 @@
+"""Differences, shrinkage, transforms, multigrid and acceleration, for any method."""

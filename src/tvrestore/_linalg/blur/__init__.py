@@ -1,0 +1,1 @@
+"""A point-spread function, and the linear map that it stands for."""

@@ -1,0 +1,113 @@
+"""A blur as a linear map from the unknowns to the observed image, with its adjoint."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..._core.problem import Field
+from ..._jit.threads import Team
+from ..fourier import real as fourier
+from .padding import Frame
+from .psf import Kernel
+
+_ROUNDING = 1e-4  # of an operator that works in float32, with room to spare
+
+
+class Blur(Protocol):
+    """``K`` and its adjoint, on arrays of float64."""
+
+    def forward(self, u: Field) -> Field: ...
+
+    def adjoint(self, image: Field) -> Field: ...
+
+
+class Convolution:
+    """A kernel under a boundary. With "unknown", the unknowns include the frame's margin."""
+
+    def __init__(self, kernel: Kernel, frame: Frame, boundary: str, team: Team) -> None:
+        self._frame, self._boundary, self._team = frame, boundary, team
+        self._grid = frame.grid(boundary)
+        self._spectrum = kernel.spectrum(self._grid, np.float64)
+
+    def _filter(self, part: Field, window: Any, spectrum: Field) -> Field:
+        grid = np.zeros(self._grid)
+        grid[window] = part
+        return fourier.filtered(grid, spectrum, self._team)
+
+    def forward(self, u: Field) -> Field:
+        frame = self._frame
+        if self._boundary == "reflect":
+            u = frame.padded(u, frame.extended, "symmetric")
+        return self._filter(u, frame.covered, self._spectrum)[frame.inside]
+
+    def adjoint(self, image: Field) -> Field:
+        frame = self._frame
+        grid = self._filter(image, frame.inside, self._spectrum.conj())
+        if self._boundary == "reflect":
+            frame.fold(grid)
+            return grid[frame.inside]
+        return grid[frame.covered]
+
+
+def noise_like(shape: tuple[int, ...], seed: int = 0) -> Field:
+    """Fixed numbers between -1 and 1 with no pattern."""
+    words = np.random.PCG64(seed).random_raw(math.prod(shape))
+    return (words / 2.0**63 - 1).reshape(shape)
+
+
+def inner(left: Field, right: Field) -> float:
+    """The scalar product, without a BLAS, which may round differently with its thread count."""
+    return float(np.einsum("i,i->", left.ravel(), right.ravel()))
+
+
+@dataclass(frozen=True, eq=False)
+class Operator:
+    """The caller's `scipy.sparse.linalg.LinearOperator`, on an image flattened in C order."""
+
+    operator: Any
+
+    def _apply(self, function: Any, image: Field) -> Field:
+        # Copies both ways, since the caller's code may write its argument or reuse its result.
+        result = np.asarray(function(image.flatten()))
+        if result.dtype.kind not in "biuf" or not np.isfinite(result).all():
+            raise ValueError("psf gave complex, NaN or infinite values. Pass a real, finite blur.")
+        return result.astype(np.float64).reshape(image.shape)
+
+    def forward(self, u: Field) -> Field:
+        return self._apply(self.operator.matvec, u)
+
+    def adjoint(self, image: Field) -> Field:
+        return self._apply(self.operator.rmatvec, image)
+
+    def same_as(self, other: object) -> bool:
+        return isinstance(other, Operator) and other.operator is self.operator
+
+    def keeps_constants(self) -> bool:
+        """Whether each row sums to 1."""
+        return bool(np.abs(self.forward(np.ones(self.operator.shape[1])) - 1).max() <= _ROUNDING)
+
+    def check(self, shape: tuple[int, ...]) -> None:
+        """Refuse an operator of the wrong size, or without a true adjoint."""
+        size = math.prod(shape)
+        if self.operator.shape != (size, size):
+            raise ValueError(
+                f"psf is an operator of shape {self.operator.shape}, but the image is smoothed "
+                f"over {shape}. Pass one of shape {(size, size)}, for that image flattened."
+            )
+        x = noise_like(shape)
+        blurred = self.forward(x)
+        if not (power := inner(blurred, blurred)):
+            raise ValueError("psf gives only zeros. Pass an operator that blurs.")
+        try:
+            back = self.adjoint(blurred)
+        except (NotImplementedError, TypeError) as error:
+            raise ValueError(
+                "psf has no working rmatvec. Give it the adjoint of matvec."
+            ) from error
+        if abs(inner(x, back) - power) > 100 * _ROUNDING * power:
+            raise ValueError(
+                "psf's rmatvec is not the adjoint of its matvec. Pass the exact transpose, which "
+                "for a convolution is a correlation, with the edges transposed too."
+            )

@@ -1,0 +1,93 @@
+"""Rows of a periodic grid: their neighbours in memory, and their division among threads.
+
+A frame or a mask is expressed by link bits alone. Bit 0 says that a pixel has data, bits 1 to
+``n`` that it has a forward difference along each axis, and the next ``n`` a backward one.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe import tuple as tuples
+from numpy.typing import NDArray
+
+from .._jit.compile import inline
+from .._jit.simd import LANES
+from .._jit.threads import Team
+
+tuple_setitem: Any = tuples.tuple_setitem  # untyped, as `lanes.intrinsic` is
+
+MOST_AXES = 31  # for the bits to fit a word
+_BLOCK = 2**15  # pixels in one task, whatever the number of threads, so that sums repeat
+
+
+def links_within(region: NDArray[np.bool_], data: NDArray[np.bool_], periodic: bool) -> Any:
+    """The bits of a grid whose differences join pixels of ``region``."""
+    links = data.astype(np.min_scalar_type(2 ** (1 + 2 * region.ndim) - 1))
+    word = links.dtype.type
+    for axis, length in enumerate(region.shape):
+        joined = region & np.roll(region, -1, axis)
+        if not periodic or length == 1:
+            np.moveaxis(joined, axis, 0)[-1] = False
+        links |= joined * word(2 << axis)
+        links |= np.roll(joined, 1, axis) * word(2 << (region.ndim + axis))
+    return links.ravel()
+
+
+@inline
+def neighbours(shape: Any, row: int) -> Any:
+    """The offsets to the next and previous pixel along each axis.
+
+    Along the last axis they hold for the inside of the row. See `at_ends`.
+    """
+    last = len(shape) - 1
+    ahead, behind = tuple_setitem(shape, last, 1), tuple_setitem(shape, last, -1)
+    stride = shape[last]
+    for axis in range(last - 1, -1, -1):
+        length = shape[axis]
+        row, place = row // length, row % length
+        ahead = tuple_setitem(ahead, axis, stride * (1 if place < length - 1 else 1 - length))
+        behind = tuple_setitem(behind, axis, stride * (-1 if place else length - 1))
+        stride *= length
+    return ahead, behind
+
+
+@inline
+def is_inside(column: int, width: int) -> bool:
+    """Whether a whole vector at ``column`` touches neither end of its row."""
+    return column > 0 and column + LANES < width
+
+
+@inline
+def at_ends(ahead: Any, behind: Any, column: int, width: int) -> Any:
+    """The offsets and number of pixels to take at a ``column`` that is not inside."""
+    last = len(ahead) - 1
+    return (
+        tuple_setitem(ahead, last, 1 if column < width - 1 else 1 - width),
+        tuple_setitem(behind, last, -1 if column else width - 1),
+        width - 1 - column if 0 < column < width - 1 else 1,
+    )
+
+
+def pointwise(team: Team, function: Callable[..., Any], fields: Sequence[Any], *rest: Any) -> Any:
+    """`in_blocks` for a kernel that takes flat arrays of one size."""
+    return in_blocks(team, fields[0].size, 1, function, *(f.reshape(-1) for f in fields), *rest)
+
+
+def in_blocks(
+    team: Team, count: int, size: int, function: Callable[..., Any], *arguments: Any
+) -> Any:
+    """Sum ``function(first, last, *arguments)`` over blocks of ``count`` rows of ``size``."""
+    step = max(1, _BLOCK // size)
+    if count <= step:
+        return np.asarray(function(0, count, *arguments) or 0.0)
+    results: list[Any] = [0.0] * math.ceil(count / step)
+
+    def run(index: int) -> None:
+        last = min((index + 1) * step, count)
+        results[index] = function(index * step, last, *arguments) or 0.0
+
+    team.run([partial(run, index) for index in range(len(results))], count * size)
+    return np.sum(results, axis=0)

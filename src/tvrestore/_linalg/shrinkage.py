@@ -1,0 +1,148 @@
+"""The pointwise steps of the split ``d = D u``, on the grids of `rows`.
+
+The state is ``t = D u + b``. Its projection on a ball is the Bregman variable ``b``, and the rest
+is ``d = shrink(t)``. Where a link is absent ``b`` is zero.
+"""
+
+from typing import Any, NamedTuple
+
+from .._jit.compile import inline, kernel
+from .._jit.simd import (
+    LANES,
+    absolute,
+    dot,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    sqrt,
+    store,
+    sum_lanes,
+    total,
+    where_bits,
+)
+from .rows import at_ends, is_inside, neighbours, tuple_setitem
+
+HERE = (0,)
+_TINY = 1e-30
+
+
+class Stencil(NamedTuple):
+    """``parts`` are the offsets of a field's components, and ``factors`` one over the spacing.
+
+    A ``free`` difference is taken even where its link is absent, and merely costs nothing there.
+    """
+
+    shape: tuple[int, ...]
+    parts: tuple[int, ...]
+    factors: tuple[Any, ...]
+    isotropic: bool
+    free: bool
+    has_local: bool
+
+
+@inline
+def project(t: Any, flags: Any, radius: Any, isotropic: bool) -> Any:
+    """``b``."""
+    t = where_bits(flags, 1, t)
+    if isotropic:
+        return t * (radius / maximum(sqrt(dot(t, t)), maximum(radius, _TINY)))
+    return minimum(maximum(t, 0 - radius), radius)
+
+
+@inline
+def magnitude(g: Any, isotropic: bool) -> Any:
+    """``|g|``."""
+    return sqrt(dot(g, g)) if isotropic else total(absolute(g))
+
+
+@inline
+def local_weight(local: Any, at: int, count: int, stencil: Stencil) -> Any:
+    """The weight map, or ones."""
+    if stencil.has_local:
+        return load(local, at, HERE, count)
+    return load(local, 0, HERE, 0) + 1
+
+
+@inline
+def _shrink(at: int, count: int, ahead: Any, fields: Any, stencil: Stencil, steps: Any) -> Any:
+    u, state, pushed, links, local = fields
+    radius, relaxation, rescale = steps
+    flags, weight = load(links, at, HERE, count), local_weight(local, at, count, stencil)
+    slope = (load(u, at, ahead, count) - load(u, at, HERE, count)) * stencil.factors
+    linked = where_bits(flags, 1, slope)
+    t = load(state, at, stencil.parts, count)
+    before = project(t, flags, weight * radius, stencil.isotropic)
+    misfit = (slope if stencil.free else linked) - t + before
+    t = t + misfit * relaxation
+    b = project(t, flags, weight * radius, stencil.isotropic)
+    d = t - b
+    store(state, at, stencil.parts, count, d + b * rescale)
+    store(pushed, at, stencil.parts, count, d - b * rescale)
+    change = b - before
+    return dot(misfit, misfit), dot(change, change), weight * magnitude(linked, stencil.isotropic)
+
+
+@kernel
+def shrink(
+    first: int,
+    last: int,
+    u: Any,
+    t: Any,
+    pushed: Any,
+    links: Any,
+    local: Any,
+    stencil: Any,
+    steps: Any,
+) -> tuple[float, float, float]:
+    """``t += relaxation * (D u - d)``; then scale ``b`` for a new penalty, and store ``d - b``.
+
+    Gives the sums of ``|D u - d|**2``, the squared change in ``b``, and the weighted ``|D u|``.
+    """
+    fields = pointer(u, 0), pointer(t, 0), pointer(pushed, 0), pointer(links, 0), pointer(local, 0)
+    width, misfit, moved, variation = stencil.shape[-1], 0.0, 0.0, 0.0
+    for row in range(first, last):
+        ahead, behind = neighbours(stencil.shape, row)
+        squares = moves = lengths = load(fields[0], 0, HERE, 0)
+        column = 0
+        while column < width:
+            at, count = row * width + column, LANES
+            if is_inside(column, width):
+                square, move, length = _shrink(at, LANES, ahead, fields, stencil, steps)
+            else:
+                wrapped, _, count = at_ends(ahead, behind, column, width)
+                square, move, length = _shrink(at, count, wrapped, fields, stencil, steps)
+            squares, moves, lengths = squares + square, moves + move, lengths + length
+            column += count
+        misfit, moved = misfit + sum_lanes(squares), moved + sum_lanes(moves)
+        variation += sum_lanes(lengths)
+    return misfit, moved, variation
+
+
+@inline
+def adjoint(field: Any, at: int, count: int, behind: Any, stencil: Stencil) -> Any:
+    """``D^T field``."""
+    before = behind
+    for axis in range(len(behind)):
+        before = tuple_setitem(before, axis, behind[axis] + stencil.parts[axis])
+    change = load(field, at, before, count) - load(field, at, stencil.parts, count)
+    return dot(change, stencil.factors)
+
+
+@kernel
+def pull(first: int, last: int, out: Any, pushed: Any, stencil: Any, penalty: Any) -> None:
+    """``out = penalty * D^T pushed``."""
+    target, field, width = pointer(out, 0), pointer(pushed, 0), stencil.shape[-1]
+    for row in range(first, last):
+        ahead, behind = neighbours(stencil.shape, row)
+        column = 0
+        while column < width:
+            at, count = row * width + column, LANES
+            if is_inside(column, width):
+                store(target, at, HERE, LANES, adjoint(field, at, LANES, behind, stencil) * penalty)
+            else:
+                _, wrapped, count = at_ends(ahead, behind, column, width)
+                store(
+                    target, at, HERE, count, adjoint(field, at, count, wrapped, stencil) * penalty
+                )
+            column += count

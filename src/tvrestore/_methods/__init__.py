@@ -1,0 +1,1 @@
+"""One folder for each family of methods: its solver, its kernels and its own tuning rules."""

@@ -1,0 +1,1 @@
+"""Split Bregman denoising."""

@@ -1,0 +1,66 @@
+"""Gauss-Seidel on ``(I + rho D'D) u = f + rho D'(d - b)``, on the grids of `rows`.
+
+Pixels are coloured like a chessboard, so that those of one colour can be updated together. Link
+bit 0 is set on the red ones.
+"""
+
+from typing import Any
+
+from ..._jit.compile import inline, kernel
+from ..._jit.simd import LANES, dot, load, pointer, store, total, where_bits
+from ..._linalg.rows import at_ends, is_inside, neighbours
+from ..._linalg.shrinkage import HERE, Stencil, adjoint
+
+
+@inline
+def _relax(
+    at: int, count: int, ahead: Any, behind: Any, fields: Any, stencil: Stencil, steps: Any
+) -> None:
+    out, u, data, pushed, links = fields
+    penalty, black, red_less_black = steps
+    flags, here = load(links, at, HERE, count), load(u, at, HERE, count)
+    couplings = (load(u, 0, HERE, 0) + 1) * stencil.factors * stencil.factors
+    forward, backward = (
+        where_bits(flags, 1, couplings),
+        where_bits(flags, 1 + len(ahead), couplings),
+    )
+    force = dot(forward, load(u, at, ahead, count) - here)
+    force = force + dot(backward, load(u, at, behind, count) - here)
+    force = force + adjoint(pushed, at, count, behind, stencil)
+    residual = load(data, at, HERE, count) - here + force * penalty
+    change = residual / (total(forward + backward) * penalty + 1)
+    store(
+        out, at, HERE, count, here + change * black + where_bits(flags, 0, change) * red_less_black
+    )
+
+
+@kernel
+def relax(
+    first: int,
+    last: int,
+    out: Any,
+    u: Any,
+    data: Any,
+    pushed: Any,
+    links: Any,
+    stencil: Any,
+    steps: Any,
+) -> None:
+    """Copy ``u`` to ``out``, solving each pixel of one colour for its own equation.
+
+    ``steps`` is ``(rho, 0, 1)`` for red and ``(rho, 1, -1)`` for black. In place, each vector
+    would have to wait for the store of the one before it.
+    """
+    fields = pointer(out, 0), pointer(u, 0), pointer(data, 0), pointer(pushed, 0), pointer(links, 0)
+    width = stencil.shape[-1]
+    for row in range(first, last):
+        ahead, behind = neighbours(stencil.shape, row)
+        column = 0
+        while column < width:
+            at, count = row * width + column, LANES
+            if is_inside(column, width):
+                _relax(at, LANES, ahead, behind, fields, stencil, steps)
+            else:
+                after, before, count = at_ends(ahead, behind, column, width)
+                _relax(at, count, after, before, fields, stencil, steps)
+            column += count

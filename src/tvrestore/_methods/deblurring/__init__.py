@@ -1,0 +1,1 @@
+"""Least-squares deblurring with total variation."""

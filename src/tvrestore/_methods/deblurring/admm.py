@@ -1,0 +1,151 @@
+"""Deblurring by ADMM, with the linear step solved by Fourier transforms.
+
+After Almeida and Figueiredo, "Deconvolving images with unknown boundaries using the alternating
+direction method of multipliers".
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._core.problem import Field
+from ..._linalg.blur.padding import Frame
+from ..._linalg.blur.psf import Kernel
+from ..._linalg.fourier import real as fourier
+from ..._linalg.rows import links_within, pointwise
+from ..._linalg.splitting import Splitting
+from ..relaxation.slabs import aligned_zeros
+from . import proximal
+from .box_constraint import Confinement, confinement_penalty
+from .linear_step import System, linear_step
+from .normalised import LEAST_WEIGHT, Scene
+
+_RELAXATION = 1.8
+_REVIEWS = 32, 64, 128, 192, 256, 384, 512, 768, 1024  # steps after which penalties are balanced
+_STACK_REVIEWS = 8, 16, 24, 48, 96, *_REVIEWS  # the first guess of rho suits stacks less well
+
+
+def _links(scene: Scene, frame: Frame, grid: tuple[int, ...], boundary: str) -> Any:
+    unknown, observed = np.zeros((2, *grid), bool)
+    unknown[frame.covered if boundary == "unknown" else frame.inside] = True
+    observed[frame.inside] = True if scene.valid is None else scene.valid
+    return links_within(unknown, observed, boundary == "wrap")
+
+
+def _aligned_copy(field: Field) -> Field:
+    copy = aligned_zeros(field.size, field.dtype).reshape(field.shape)
+    copy[...] = field
+    return copy
+
+
+def _imbalance(of_multiplier: float, of_split: float, most: float) -> float:
+    """The factor for a penalty, under which these two squared changes would be alike."""
+    ratio = math.sqrt(of_multiplier / of_split) if of_split > 0 else most if of_multiplier else 1.0
+    return min(max(ratio, 1 / 4), most)
+
+
+class Spectral:
+    """Minimise ``weight * sum|D u| + |M (K u - f)|**2 / 2`` on a periodic grid.
+
+    With splits ``z = K u``, ``d = D u`` and, for bounds or a reflecting frame, ``v = u``::
+
+        (mu K'K + rho D'D + nu) u = mu K'(z - a) + rho D'(d - b) + nu (v - c)
+
+    and then ``z``, ``d``, ``v`` and their multipliers ``a``, ``b``, ``c`` follow pixel by pixel.
+    Whatever is not periodic lies in those steps: ``M`` keeps the valid pixels of the image, and
+    differences cost nothing where they leave the unknowns. It converges for any positive
+    penalties, and ``rho`` and ``nu`` change only a few times.
+    """
+
+    def __init__(
+        self, scene: Scene, kernel: Kernel, frame: Frame, boundary: str, isotropic: bool
+    ) -> None:
+        self._scene, self._frame, self._team = scene, frame, scene.team
+        mirrored = boundary == "reflect" and frame.extended != frame.shape
+        grid = frame.grid(boundary)
+        real, size = scene.data.dtype, len(grid) * math.prod(grid)
+        self._links = _links(scene, frame, grid, boundary)
+        # A small mu frees the margin, and a large one fits the inside quickly. Much more of a
+        # stack is margin.
+        stack = sum(length > 1 for length in frame.shape) > 2
+        self._reviews = _STACK_REVIEWS if stack else _REVIEWS
+        self._mu = min(max((0.6 if stack else 1.5) * math.sqrt(scene.weight), 0.004), 0.5)
+        if boundary == "wrap" and scene.valid is None:
+            self._mu = 1.0  # with which z is exact
+
+        self._data = frame.padded(scene.data, grid, "symmetric" if mirrored else "edge")
+        spectrum = kernel.spectrum(grid, real)
+        z = fourier.filtered(self._data, spectrum, scene.team)  # a margin that suits the first u
+        z[frame.inside] = scene.data
+        self._blurred, self._fitted = _aligned_copy(z), _aligned_copy(z)
+        confined = mirrored or scene.bounds is not None
+        self._nu = confinement_penalty(scene.penalty) * confined
+        self._kernel, self._count = kernel, 0
+        self._set_up(spectrum, scene.penalty)
+        del z, spectrum
+        self._splitting = Splitting(
+            grid,
+            scene.spacing,
+            self._links,
+            None if scene.local is None else frame.padded(scene.local, grid, "edge"),
+            scene.weight,
+            scene.penalty,
+            isotropic=isotropic,
+            free=True,
+            state=aligned_zeros(size, real),
+            pushed=aligned_zeros(size, real),
+            team=scene.team,
+        )
+        self._u = _aligned_copy(self._data)
+        self._confinement = None
+        if confined:
+            self._confinement = Confinement(
+                self._u.copy(), scene.bounds, frame if mirrored else None, self._nu, scene.team
+            )
+        self._splitting.shrink(self._u)
+
+    def _set_up(self, spectrum: Any, rho: float) -> None:
+        system = System(spectrum, self._data.shape, self._scene.spacing, self._mu, rho, self._nu)
+        self._linear_step = linear_step(system, self._team)
+
+    def _balance(self) -> None:
+        rho = self._splitting.penalty * _imbalance(*self._splitting.changes, 4)
+        self._splitting.shrink(self._u, 0.0, rho)
+        if self._confinement:
+            self._nu = min(self._nu * _imbalance(*self._confinement.changes(self._u), 30), 1 + rho)
+            self._confinement.change_penalty(self._nu)
+        del self._linear_step  # before its successor takes as much memory
+        self._set_up(self._kernel.spectrum(self._u.shape, self._u.dtype), rho)
+
+    def _solve_for_u(self) -> None:
+        self._splitting.pull(self._u)
+        if self._confinement:
+            self._confinement.add_pull(self._u)
+        self._linear_step(self._blurred, self._u)
+
+    def step(self) -> float:
+        """Iterate once, and give the root of the splits' penalties over the energy."""
+        if self._count in self._reviews:
+            self._balance()
+        self._count += 1
+        self._solve_for_u()
+        steps = tuple(map(self._u.dtype.type, (1 / (1 + self._mu), _RELAXATION)))
+        fields = self._blurred, self._fitted, self._data, self._links
+        unfitted, error = pointwise(self._team, proximal.fit, fields, steps)
+        unsplit, variation = self._splitting.shrink(self._u, _RELAXATION)
+        misfit = self._mu * unfitted + self._splitting.penalty * unsplit
+        if self._confinement:
+            misfit += self._confinement.penalty * self._confinement.advance(self._u, _RELAXATION)
+        energy = error / 2 + self._scene.weight * variation
+        return math.sqrt(misfit / (energy + LEAST_WEIGHT * self._scene.data.size))
+
+    def prediction(self) -> Field:
+        """``K u``, for one more linear step. No step may follow."""
+        self._solve_for_u()
+        return self._blurred[self._frame.inside]
+
+    @property
+    def image(self) -> Field:
+        """``u`` within the frame."""
+        return self._u[self._frame.inside]

@@ -1,0 +1,134 @@
+"""The linear step of `Spectral`, which Fourier transforms diagonalise::
+
+(mu K'K + rho D'D + nu) u = mu K' wanted + pulled
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.problem import Field
+from ..._jit.simd import LANES
+from ..._jit.threads import Team, split
+from ..._linalg.fourier import real as fourier
+from ..._linalg.fourier.butterflies import POINT, plan_for, radices_of
+from ..._linalg.fourier.paired import along_axis, filter_rows
+from ..._linalg.rows import pointwise
+from ..relaxation.slabs import aligned_zeros
+from . import proximal
+
+_LONGEST = 2**14  # points: the buffers for a longer axis would be far beyond the cache
+_TASK = 2**21  # pixels, so that a call can be cancelled
+_COST = 2  # of a pass along one axis, in pixel updates
+
+
+@dataclass(frozen=True)
+class System:
+    """The matrix, on a periodic grid. ``blur`` is the half spectrum of ``K``."""
+
+    blur: NDArray[Any]
+    grid: tuple[int, ...]
+    spacing: tuple[float, ...]
+    mu: float
+    rho: float
+    nu: float
+
+    def spectra(self) -> tuple[Any, Field, Field]:
+        """The half spectra of ``K``, and of ``mu`` and 1 over the matrix."""
+        blur = self.blur
+        inverse = fourier.laplacian_symbol(self.grid, self.spacing, blur.real.dtype)
+        inverse *= self.rho
+        inverse += self.mu * np.abs(blur) ** 2 + self.nu
+        np.reciprocal(inverse, out=inverse)
+        scaled = self.mu * inverse
+        if not self.nu:  # then `pulled` sums to zero, and only its rounding could move the mean
+            inverse.flat[0] = 0
+        return blur, scaled, inverse
+
+
+class GeneralStep:
+    """For any grid, by SciPy's transforms."""
+
+    def __init__(self, system: System, team: Team) -> None:
+        self._gains, self._team = system.spectra(), team
+        self._spectra = np.empty((2, *self._gains[0].shape), self._gains[0].dtype)
+
+    def __call__(self, wanted: Field, pulled: Field) -> None:
+        """Overwrite ``wanted`` with ``K u``, and ``pulled`` with ``u``."""
+        pairs = list(zip((wanted, pulled), self._spectra, strict=True))
+        fourier.forward(pairs, self._team)
+        pointwise(self._team, proximal.mix_spectra, (*self._spectra, *self._gains))
+        fourier.backward(pairs, self._team)
+
+
+def _opposite_rows(shape: tuple[int, ...]) -> NDArray[np.intp]:
+    """Groups of rows, beside those of opposite frequency. The last pair fills the last group."""
+    rows = np.arange(math.prod(shape), dtype=np.intp)
+    opposite = rows.reshape(shape)[np.ix_(*(-np.arange(n) for n in shape))].ravel()
+    pairs = np.stack([rows, opposite])[:, rows <= opposite]
+    pairs = np.pad(pairs, [(0, 0), (0, -pairs.shape[1] % LANES)], "edge")
+    return np.ascontiguousarray(pairs.reshape(2, -1, LANES).swapaxes(0, 1))
+
+
+class PairedStep:
+    """For a grid that it `suits`, in place and by the package's own transforms."""
+
+    @staticmethod
+    def suits(grid: tuple[int, ...]) -> bool:
+        """Whether its lengths have small factors, and it has enough lines to fill vectors."""
+        smooth = all(n <= _LONGEST and radices_of(n) is not None for n in grid)
+        return smooth and min(math.prod(grid[:-1]), grid[-1]) >= LANES // 2
+
+    def __init__(self, system: System, team: Team) -> None:
+        self._grid, self._real, self._team = system.grid, system.blur.real.dtype, team
+        self._pull, width = system.rho + system.nu, system.grid[-1]
+        rows, half = _opposite_rows(system.grid[:-1]), width // 2 + 1
+        self._starts = rows * width
+        self._gains = np.empty((len(rows), width, 4, LANES), self._real)
+        blur, scaled, inverse = system.spectra()
+        share = 0.5 / math.prod(system.grid)
+        parts = (blur.real, 1), (blur.imag, 1), (scaled, share), (inverse, share * self._pull)
+        for index, (spectrum, factor) in enumerate(parts):
+            lines, target = spectrum.reshape(-1, half), self._gains[:, :, index].swapaxes(1, 2)
+            np.multiply(lines[rows[:, 0]], factor, out=target[..., :half])
+            mirrored = lines[rows[:, 1], width - half : 0 : -1]
+            np.multiply(mirrored, -factor if index == 1 else factor, out=target[..., half:])
+
+    def _run(self, function: Callable[..., None], count: int, lines: int, *arguments: Any) -> None:
+        """Share ``count`` groups among tasks, each with buffers for so many ``lines``."""
+        size, length = math.prod(self._grid), arguments[2].length + LANES
+
+        def task(first: int, last: int) -> None:
+            buffers = aligned_zeros(lines * length * POINT, self._real).reshape(lines, -1)
+            function(first, last, buffers, *arguments)
+
+        threads = self._team.size_for(_COST * size)
+        spans = split(count, min(count, threads * -(-size // (threads * _TASK))))
+        self._team.run([partial(task, *span) for span in spans], _COST * size)
+
+    def _along(self, axis: int, real: Field, imaginary: Field, gain: float = 1.0) -> None:
+        grid, stride = self._grid, math.prod(self._grid[axis + 1 :])
+        count, plan = math.prod(grid[:axis]) * -(-stride // LANES), plan_for(grid[axis], self._real)
+        self._run(along_axis, count, 1, real, imaginary, plan, stride, self._real.type(gain))
+
+    def __call__(self, wanted: Field, pulled: Field) -> None:
+        """Overwrite ``wanted`` with ``K u``, and ``pulled`` with ``u``."""
+        a, b = wanted.reshape(-1), pulled.reshape(-1)
+        axes = [axis for axis, length in enumerate(self._grid[:-1]) if length > 1]
+        for axis in axes:
+            # The two share their rounding errors, so they must be of one size.
+            self._along(axis, a, b, 1 / self._pull if axis == axes[0] else 1.0)
+        plan = plan_for(self._grid[-1], self._real)
+        self._run(filter_rows, len(self._starts), 4, a, b, plan, self._starts, self._gains)
+        for axis in reversed(axes):
+            self._along(axis, b, a)
+
+
+def linear_step(system: System, team: Team) -> Callable[[Field, Field], None]:
+    """The quicker solver for a system."""
+    return (PairedStep if PairedStep.suits(system.grid) else GeneralStep)(system, team)

@@ -1,0 +1,188 @@
+"""Deblurring that only ever applies the blur, and inverts a sparse matrix in its place.
+
+From Shi and Chang, "Efficient algorithm for isotropic and anisotropic total variation deblurring
+and denoising". The equations are reconstructed from the paper's prose.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._core.problem import Field
+from ..._linalg.anderson import Krylov
+from ..._linalg.blur.operators import Blur, inner
+from ..._linalg.blur.padding import Frame
+from ..._linalg.multigrid import Multigrid
+from ..._linalg.rows import links_within
+from ..._linalg.sparse_differences import gradient
+from ..._linalg.splitting import Splitting
+from .box_constraint import Confinement, confinement_penalty
+from .normalised import Scene
+from .stabilizer import stabilizer
+
+_ROUNDING = 1e-12  # of the contrast: a residual this small is not worth reducing
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What both schemes start from.
+
+    ``frame`` has a margin where the unknowns go beyond the image. ``target`` is ``f``, and
+    ``slope`` the ``q`` of the stabiliser, which is multiplied by ``damping``.
+    """
+
+    scene: Scene
+    blur: Blur
+    target: Field
+    frame: Frame
+    periodic: bool
+    isotropic: bool
+    slope: float
+    krylov: int
+    damping: float = 1.0
+
+
+class Stabilized(ABC):
+    """One V-cycle on ``(S + R) u+ = (S - K'MK) u + K'Mf + r`` in each step.
+
+    ``R`` and ``r`` come from the regulariser and the bounds, and ``M`` keeps the valid pixels.
+    The step is taken as a correction: the cycle is applied to the residual of ``u``.
+    """
+
+    def __init__(self, setup: Setup, extra_fields: int) -> None:
+        from scipy import sparse
+
+        self._setup, scene, frame = setup, setup.scene, setup.frame
+        self._shape = shape = frame.extended
+        self._mask = 1.0 if scene.valid is None else scene.valid
+        self._local = None if scene.local is None else frame.padded(scene.local, shape, "edge")
+        self._gradient = gradient(shape, scene.spacing, periodic=setup.periodic)
+        unit = gradient(shape, (1.0,) * len(shape), periodic=setup.periodic)
+        self._base = setup.damping * stabilizer(self._normal, unit.T @ unit, setup.slope)
+        self._back = setup.blur.adjoint(setup.target * self._mask).ravel()
+        self._stiffness = float(self._base.diagonal().mean())
+
+        fields = np.zeros((1 + extra_fields + bool(scene.bounds), math.prod(shape)))
+        self._u, self._extra = fields[0], fields[1 : 1 + extra_fields].reshape(-1)
+        self._u[:] = frame.padded(scene.data, shape, "edge").ravel()
+        penalties = [self._stiffness] + [scene.penalty] * extra_fields
+        self._confinement = None
+        if scene.bounds:
+            fields[-1] = self._u
+            # Beside the stabiliser, this much slows nothing, and holds against data out of bounds.
+            nu = max(confinement_penalty(scene.penalty), 0.1 * self._stiffness)
+            self._confinement = Confinement(fields[-1], scene.bounds, None, nu, scene.team)
+            penalties.append(self._confinement.penalty)
+            self._base = self._base + penalties[-1] * sparse.eye_array(len(self._u))
+        self._krylov = Krylov(fields.reshape(-1), setup.krylov, np.sqrt(penalties), self._refresh)
+        self._first: float | None = None
+        self._latest = 0.0
+
+    def _normal(self, u: Field) -> Field:
+        blur = self._setup.blur
+        self._setup.scene.team.progress.tick()
+        return blur.adjoint(blur.forward(u.reshape(self._shape)) * self._mask).ravel()
+
+    @abstractmethod
+    def _linearised(self) -> tuple[Multigrid, Field]:
+        """The solver for ``S + R``, and the regulariser's part of the residual."""
+
+    def _advance_splits(self, relaxation: float) -> float:
+        """Follow ``u``, and give the squared norm of what the splits add to the residual."""
+        if not self._confinement:
+            return 0.0
+        return self._confinement.penalty**2 * self._confinement.advance(self._u, relaxation)
+
+    def _refresh(self) -> None:
+        self._advance_splits(0.0)
+
+    def _step(self) -> None:
+        multigrid, residual = self._linearised()
+        residual += self._back - self._normal(self._u)
+        if self._confinement:
+            self._confinement.add_pull(residual)
+            residual -= self._confinement.penalty * self._u
+        self._u += multigrid.cycle(residual)
+        diagonal = multigrid.matrix.diagonal()
+        residual /= diagonal
+        unsplit = self._advance_splits(1.0) / float(diagonal.mean()) ** 2
+        self._latest = math.sqrt(inner(residual, residual) + unsplit)
+
+    def step(self) -> float:
+        """Iterate once, and give the normalised residual relative to the first."""
+        self._krylov.advance(self._step)
+        if self._first is None:
+            self._first = self._latest
+        negligible = self._latest <= _ROUNDING * math.sqrt(len(self._u))
+        return 0.0 if negligible else self._latest / max(self._first, _ROUNDING)
+
+    def prediction(self) -> Field:
+        """``K u``."""
+        setup = self._setup
+        return setup.blur.forward(self._u.reshape(self._shape)) - setup.target + setup.scene.data
+
+    @property
+    def image(self) -> Field:
+        """``u`` within the frame."""
+        return self._u.reshape(self._shape)[self._setup.frame.inside]
+
+
+class StabilizedBregman(Stabilized):
+    """Split Bregman: ``R = rho D'D`` and ``r = rho D'(d - b)``. The matrix never changes."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, len(setup.frame.shape))
+        scene, everywhere = setup.scene, np.ones(self._shape, bool)
+        self._splitting = Splitting(
+            self._shape,
+            scene.spacing,
+            links_within(everywhere, everywhere, setup.periodic),
+            self._local,
+            scene.weight,
+            scene.penalty,
+            isotropic=setup.isotropic,
+            state=self._extra,
+            pushed=np.empty_like(self._extra),
+            team=scene.team,
+        )
+        self._splitting.shrink(self._u)
+        self._coupling = (scene.penalty * (self._gradient.T @ self._gradient)).tocsr()
+        self._multigrid = Multigrid(self._base + self._coupling)
+
+    def _linearised(self) -> tuple[Multigrid, Field]:
+        pulled = np.empty_like(self._u)
+        self._splitting.pull(pulled)
+        return self._multigrid, pulled - self._coupling @ self._u
+
+    def _advance_splits(self, relaxation: float) -> float:
+        unsplit, _ = self._splitting.shrink(self._u, relaxation)
+        return self._splitting.penalty**2 * unsplit + super()._advance_splits(relaxation)
+
+
+class LaggedDiffusivity(Stabilized):
+    """The fixed point with ``R = weight D' diag(1 / |D u|) D``, set up again in each step.
+
+    ``|g|`` is ``sqrt(g**2 + smoothing**2)``, in units of the contrast.
+    """
+
+    def __init__(self, setup: Setup, smoothing: float) -> None:
+        super().__init__(setup, 0)
+        self._smoothing = smoothing
+
+    def _linearised(self) -> tuple[Multigrid, Field]:
+        from scipy import sparse
+
+        slopes = (self._gradient @ self._u).reshape(len(self._shape), -1)
+        squares: Any = slopes**2
+        if self._setup.isotropic:
+            squares = np.broadcast_to(squares.sum(axis=0), slopes.shape)
+        diffusivity = self._setup.scene.weight / np.sqrt(squares + self._smoothing**2)
+        if self._local is not None:
+            diffusivity *= self._local.ravel()
+        coupling = self._gradient.T @ (sparse.diags_array(diffusivity.ravel()) @ self._gradient)
+        return Multigrid(self._base + coupling), -(
+            self._gradient.T @ (diffusivity * slopes).ravel()
+        )

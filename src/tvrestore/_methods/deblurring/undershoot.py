@@ -1,0 +1,47 @@
+"""A least weight for bright features on a flat background, such as beads, stars or cells.
+
+No PSF is exact, and around a bright feature its error can be far above the noise. A weight that
+suits the noise then fits that error, by digging trenches into the background. Dark features on a
+bright background are treated alike.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.problem import Field, Problem
+from ..._core.solver import Solver
+from ..._weights.search import find_root
+
+_LEAST_SKEW = 2.0  # photographs seldom reach 1.5
+_DEEPEST = 0.15  # of the restored features' height
+
+
+def _valid(problem: Problem, image: Field) -> Field:
+    return image if problem.valid is None else image[problem.valid]
+
+
+def direction_of_features(problem: Problem) -> int:
+    """For centred data: 1 if its features are bright, -1 if dark, and 0 if it has no background."""
+    values = _valid(problem, problem.data).astype(float)
+    if not values.size:
+        return 0
+    squares = values * values
+    third = float((squares * values).mean())
+    return int(np.sign(third)) if abs(third) > _LEAST_SKEW * float(squares.mean()) ** 1.5 else 0
+
+
+def weight_without_trenches(solver: Solver, problem: Problem, weight: float) -> float:
+    """``weight``, raised until no trench is deep beside both the result and the data."""
+    if not (direction := direction_of_features(problem)):
+        return weight
+    data = direction * _valid(problem, problem.data)
+    floor, height = float(data.min()), float(np.ptp(data))
+
+    def room(weight: float) -> float:
+        image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
+        heights = direction * _valid(problem, image) - floor
+        return 1 + float(heights.min()) / max(_DEEPEST * float(heights.max()), height)
+
+    limits = weight, max(weight, height)
+    return find_root(room, weight, limits, problem.team.progress, tolerance=0.15)

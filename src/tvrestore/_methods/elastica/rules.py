@@ -1,0 +1,102 @@
+"""The rules that choose the elastica's curvature as well as its weight."""
+
+from dataclasses import replace
+from functools import cache, partial
+from operator import itemgetter
+
+from ..._core.solver import Solver
+from ..._weights import rules
+from ..._weights.search import minimise
+from ..._weights.sure import Risk
+from ..._weights.tuning_sample import Evidence, Rule
+from .penalties import CURVATURES, weight_share
+from .solver import Elastica
+
+_MOST_PIXELS = 2**16
+_FINAL_PIXELS = 2**18
+_RATIO = 1.3
+_LIMITS = 0.1 * rules.LIMITS[0], rules.LIMITS[1]
+# Risks, in units of the noise's variance.
+_CLOSE = 0.02  # so near the best that another weight may change the order
+_CLEAR_GAIN = 5e-4
+# The estimate scatters most at the curvature for drawings, where a real gain is large. So that
+# must win by this share of the risk.
+_DOUBT = 0.08
+
+
+def _candidates(solver: Solver) -> list[Elastica]:
+    assert isinstance(solver, Elastica)
+    if solver.curvature is not None:
+        return [solver]
+    return [replace(solver, curvature=curvature) for curvature in CURVATURES]
+
+
+def _plain(solver: Solver) -> Elastica:
+    assert isinstance(solver, Elastica)
+    return replace(solver, curvature=0.0)
+
+
+def _winner(
+    entries: list[tuple[Elastica, float]], evidence: Evidence, pixels: int
+) -> tuple[Elastica, float]:
+    """The solver and weight with the least risk. The first is kept unless clearly beaten."""
+    risk, progress = Risk(evidence, pixels), evidence.problem.team.progress
+    risks: list[float] = []
+    for index, (solver, weight) in enumerate(entries):
+        with progress.stage(index / len(entries), (index + 1) / len(entries)):
+            risks.append(risk(solver, weight) + _CLEAR_GAIN * bool(index))
+        if solver.curvature == CURVATURES[0]:
+            risks[-1] += _DOUBT * max(risks[0], 0)
+    return entries[risks.index(min(risks))]
+
+
+def least_risk(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+    """Try each curvature near its usual weight, then search the weight of the best two."""
+    assert isinstance(solver, Elastica)
+    progress, candidates = evidence.problem.team.progress, _candidates(solver)
+    with progress.stage(0, 0.05):
+        _, plain_weight = rules.least_risk(solver.flat, evidence)
+    if plain_weight == 0 or (solver.curvature == 0 and solver.parameters is None):
+        return solver, plain_weight
+    risk = cache(Risk(evidence, _MOST_PIXELS))
+    trials = []
+    for index, each in enumerate(candidates):
+        assert isinstance(each.curvature, float)
+        weight = plain_weight * weight_share(each.curvature)
+        with progress.stage(0.05 + 0.1 * index, 0.15 + 0.1 * index):
+            trials.append((risk(each, weight), weight, each))
+    trials.sort(key=itemgetter(0))
+    close = [trial for trial in trials[:2] if trial[0] <= trials[0][0] + _CLOSE]
+    finalists = []
+    for index, (_, start, each) in enumerate(close):
+        with progress.stage(0.55 + 0.1 * index, 0.65 + 0.1 * index):
+            weight, _ = minimise(
+                partial(risk, each), start, _LIMITS, progress, _RATIO, rules.NEGLIGIBLE_RISK
+            )
+        finalists.append((each, weight))
+    if solver.curvature is not None:
+        return finalists[0]
+    with progress.stage(0.75, 1):  # on more crops, since the gain varies over an image
+        return _winner([(_plain(solver), plain_weight), *finalists], evidence, _FINAL_PIXELS)
+
+
+def discrepancy(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+    """The curvature with the least risk, at the weight that removes as much as there is noise."""
+    progress = evidence.problem.team.progress
+    if len(_candidates(solver)) > 1:
+        with progress.stage(0, 0.5):
+            solver, _ = least_risk(solver, evidence)
+    with progress.stage(0.5, 1):
+        return rules.discrepancy(solver, evidence.at_most(_MOST_PIXELS))
+
+
+def best_curvature(solver: Solver, evidence: Evidence, weight: float) -> Solver:
+    """The curvature with the least risk at a given weight."""
+    if evidence.sigma == 0 or not 1e-4 < weight < 1e4:  # the risk then cannot tell them apart
+        return _plain(solver)
+    weight = min(weight, rules.LIMITS[1])
+    entries = [(each, weight) for each in (_plain(solver), *_candidates(solver))]
+    return _winner(entries, evidence, _MOST_PIXELS)[0]
+
+
+ELASTICA: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}

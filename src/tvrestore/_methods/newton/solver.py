@@ -1,0 +1,156 @@
+"""Newton's method for smoothed total variation.
+
+From Chan, Chan and Zhou's paper on continuation, and Li and Wang, "Predictor-corrector method for
+total variation based image denoising".
+"""
+
+import math
+import sys
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._core import per_channel
+from ..._core.problem import Field, Problem, Solution, Stop, solve_each
+from ..._core.solver import Solver, smoothing_reach
+from ..._linalg.multigrid import most_for_multigrid
+from .paths import continue_to_goal, predict
+from .state import NewtonState
+from .step import Model, Stepper
+from .system import DUAL, NORMAL, NOTHING
+
+# What stands for the dual field in each method's Jacobian.
+METHODS = {
+    "predictor-corrector": DUAL,
+    "primal-dual": DUAL,
+    "continuation": NORMAL,
+    "fixed-point": NOTHING,
+}
+_SMOOTHING = 0.003  # the automatic root of beta, in units of the weight
+_EXTREME = 1e60  # of a ratio to the weight. Beyond it, float64 sees no difference.
+_MOST_AXES = 6
+
+
+def automatic_beta(weight: float) -> float:
+    """What ``beta="auto"`` stands for. Always a value that may be passed back."""
+    root = _SMOOTHING * weight
+    return min(max(root * root, sys.float_info.min), sys.float_info.max)
+
+
+def _roughness(data: Field) -> float:
+    squares = [np.mean(np.diff(data, axis=a) ** 2) for a, n in enumerate(data.shape) if n > 1]
+    return math.sqrt(sum(squares))
+
+
+@dataclass(frozen=True)
+class Newton(Solver):
+    """Minimise ``weight * sum|Du|_beta + edge_weight * sum|D(u - f)|_beta + |u - f|**2 / 2``.
+
+    With ``n = Du / |Du|_beta``, and leaving out the edge term, a step solves::
+
+        (I + weight D' M D) du = f - u + weight div n,    M = (I - sym(g n')) / |Du|_beta
+
+    ``g`` is ``n`` for continuation, 0 for the fixed point, and otherwise an unknown of its own.
+    While ``|g| <= 1`` the matrix is positive definite, so a line search on the energy converges.
+    The energy is strongly convex, so the residual bounds the distance from the minimiser.
+    """
+
+    method: str
+    beta: per_channel.Option = None
+    edge_weight: float = 0.0
+
+    def solve(self, problem: Problem, stop: Stop) -> Solution:
+        return solve_each(problem, lambda single: self._solve_one(single, stop))
+
+    def _goal(self, problem: Problem, unit: float) -> Model:
+        root = _SMOOTHING
+        if isinstance(self.beta, float):
+            # Rounded, so that the automatic value gives the same bits when it is passed back.
+            root = float(f"{math.sqrt(self.beta) * problem.scale / unit:.12g}")
+        edge = min(self.edge_weight * problem.scale / unit, _EXTREME)
+        weights = (problem.weight / unit, edge)[: 2 if edge else 1]
+        return Model(weights, min(max(root, 1 / _EXTREME), _EXTREME) ** 2)
+
+    def _solve_one(self, problem: Problem, stop: Stop) -> Solution:
+        unit = max(problem.weight, 1 / _EXTREME)
+        values = problem.data if problem.valid is None else np.where(problem.valid, problem.data, 0)
+        data = np.divide(values, unit, dtype=float)
+        goal = self._goal(problem, unit)
+        state = NewtonState(
+            data, problem.valid, problem.local, problem.spacing, len(goal.weights), problem.team
+        )
+        stepper = Stepper(state, goal, METHODS[self.method], stop, problem.team)
+        if stepper.residual > stop.eps:
+            if self.method == "predictor-corrector":
+                predict(stepper)
+            elif self.method == "continuation":
+                continue_to_goal(stepper, _roughness(data))
+            stepper.aim(goal)
+            stepper.settle(stop.eps)
+        while not (stop.eps or stepper.spent):
+            stepper.step(0.0)
+        image = values + unit * state.change.reshape(data.shape)
+        distance = unit * self._distance(stepper, data, problem)
+        return Solution(
+            image.astype(values.dtype, copy=False), stepper.num_iter, stepper.residual, distance
+        )
+
+    def _distance(self, stepper: Stepper, data: Field, problem: Problem) -> float:
+        """The root of twice the duality gap for the computed flux, whose slopes were rounded."""
+        goal, ndim = stepper.goal, len(problem.shape)
+        weight = sum(goal.weights) * (1.0 if problem.local is None else float(problem.local.max()))
+        size = float(np.abs(data).max() + np.abs(stepper.state.change).max())
+        rounding = 8 * ndim * sys.float_info.epsilon
+        slope = rounding * size
+        gap = weight * min(slope * slope / (2 * math.sqrt(goal.beta)), 2 * slope)
+        each = math.sqrt(2 * gap) + rounding * (weight + size)
+        return stepper.residual * stepper.first_norm + each * math.sqrt(data.size)
+
+    def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
+        ndim = sum(length > 1 for length in shape)
+        if ndim > _MOST_AXES:
+            raise ValueError(f"Newton cannot smooth along {ndim} axes. Choose fewer with axes.")
+        if math.prod(shape) > (most := self.most_pixels(ndim)):
+            raise ValueError(
+                f"image of shape {shape} is too large for Newton's method, which takes at most "
+                f"{most:,} pixels at once. Use denoise_tv_relaxed, which is much faster, or cut it "
+                "up with restore_tiled(denoise_tv_newton, image)."
+            )
+
+    def for_layout(
+        self, ndim: int, smoothed: tuple[int, ...], channel: int | None, num_channels: int
+    ) -> "Newton":
+        per_channel.check_count("beta", self.beta, channel, num_channels)
+        return self
+
+    def for_channel(self, index: int, count: int) -> "Newton":
+        return replace(self, beta=per_channel.of_channel(self.beta, index))
+
+    def halo(
+        self, spacing: tuple[float, ...], num_iter: int, strength: float | None
+    ) -> tuple[int, ...]:
+        return smoothing_reach(spacing, strength)
+
+    def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
+        return 8 * (18 + ndim * (ndim + 4))
+
+    def most_pixels(self, ndim: int) -> int:
+        return most_for_multigrid(ndim)
+
+    def trial(self, strength: float) -> Stop:
+        return Stop(1e-2, 30)
+
+    def tuned(self) -> dict[str, per_channel.Option]:
+        return {"beta": self.beta}
+
+    @property
+    def keeps_range(self) -> bool:
+        return self.edge_weight == 0
+
+    @property
+    def stops_by_tile(self) -> bool:
+        return True
+
+    @property
+    def single_precision_eps(self) -> float:
+        return math.inf

@@ -1,0 +1,1 @@
+"""Projected dual steps, for first and second differences."""

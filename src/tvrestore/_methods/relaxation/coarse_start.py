@@ -1,0 +1,86 @@
+"""A start from the same problem at half the resolution.
+
+A strong weight flattens wide regions, and an explicit scheme needs as many iterations as they
+are wide. A coarse grid crosses them sooner and at a fraction of the cost. Only the start changes,
+so the certificate holds as before.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.problem import Field, Problem
+from ..._linalg.resample import halved, spread
+from .slabs import long_axes
+from .state import State
+
+_LEAST_PIXELS = 8000  # below this, setting up a level costs more than it saves
+_LEAST_LENGTH = 8
+_STRONG = 1.5  # the weight, over the mean jump between neighbours
+_PROBES = 1024  # at a step that shares no factor with the rows, so that they see every column
+
+
+def _halved_axes(problem: Problem) -> list[int]:
+    """The finest axes that are long enough, numbered as in the stack."""
+    finest = min(h for h, n in zip(problem.spacing, problem.shape, strict=True) if n > 1)
+    pairs = enumerate(zip(problem.spacing, problem.shape, strict=True), 1)
+    return [axis for axis, (h, length) in pairs if h < 2 * finest and length >= _LEAST_LENGTH]
+
+
+def worth_coarsening(problem: Problem) -> bool:
+    """Whether any image of the stack has a strong weight for its roughness."""
+    size = math.prod(problem.shape)
+    if size < _LEAST_PIXELS or not (axes := _halved_axes(problem)):
+        return False
+    stride = math.prod(problem.data.shape[axes[-1] + 1 :])
+    step = next(n for n in itertools.count(size // _PROBES) if math.gcd(n, size) == 1)
+
+    def pairs(array: Field) -> tuple[Field, Field]:
+        flat = array.reshape(-1, size)
+        return flat[:, :-stride:step], flat[:, stride::step]
+
+    counted = True if problem.valid is None else np.logical_and(*pairs(problem.valid))
+    with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
+        jumps = np.abs(np.subtract(*pairs(problem.data)))
+    jumps *= problem.spacing[axes[-1] - 1] * _STRONG
+    weights = problem.weight * (1 if problem.local is None else pairs(problem.local)[0])
+    return bool(((weights - jumps).sum(axis=1, where=counted, dtype=float) > 0).any())
+
+
+def _along(axis: int, part: slice) -> tuple[slice, ...]:
+    return (*(slice(None),) * axis, part)
+
+
+def coarsened(problem: Problem) -> Problem:
+    """The problem with pairs of pixels merged along its finest axes."""
+    axes = _halved_axes(problem)
+    if problem.valid is None:
+        data, valid = halved(problem.data, axes), None
+    else:
+        share = halved(problem.valid.astype(problem.data.dtype), axes)
+        data = halved(np.where(problem.valid, problem.data, 0), axes)
+        np.divide(data, share, out=data, where=share > 0)
+        # One invalid pixel cuts a signal in two, whereas an image stays joined around it.
+        valid = share == 1 if len(long_axes(problem.shape)) == 1 else share > 0
+    return replace(
+        problem,
+        data=data,
+        valid=valid,
+        local=None if problem.local is None else halved(problem.local, axes),
+        spacing=tuple(h * (1 + (axis in axes)) for axis, h in enumerate(problem.spacing, 1)),
+    )
+
+
+def start_from(image: Field, duals: dict[int, Field], state: State, problem: Problem) -> None:
+    """Set a new state from the image and dual fields of the `coarsened` problem."""
+    state.blank[:] = False
+    spread(image, state.image)
+    for axis, dual in state.duals.items():
+        spread(duals[axis], dual, axis)
+        # The kernels rely on a dual value of zero wherever there is no difference.
+        near, far = _along(axis, slice(None, -1)), _along(axis, slice(1, None))
+        dual[_along(axis, slice(-1, None))] = 0
+        if problem.valid is not None:
+            dual[near] *= problem.valid[near] & problem.valid[far]

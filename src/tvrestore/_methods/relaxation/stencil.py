@@ -1,0 +1,226 @@
+"""The mathematics of the relaxation schemes, at `LANES` pixels.
+
+Images are flat, so a neighbour is an offset, and each function handles ``n`` pixels from index
+``i``. All dual fields share one buffer. A dual value is zero wherever its difference does not
+exist, which is why a divergence needs no test for edges.
+
+``pure`` and ``mixed`` describe second differences. Where they are None, numba compiles those
+branches away.
+"""
+
+from typing import Any, NamedTuple
+
+from ..._jit.compile import inline
+from ..._jit.simd import (
+    absolute,
+    all_equal,
+    dot,
+    fma,
+    load,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    store,
+    total,
+    where_bits,
+)
+from ..._linalg.neighbor_mask import FORWARD, VALID
+
+Offsets = tuple[int, ...]
+
+
+class Gradient(NamedTuple):
+    """Forward differences: one entry for each axis."""
+
+    ahead: Offsets  # of the next pixel
+    dual: Offsets  # of the dual field
+    dual_behind: Offsets  # of the dual field at the previous pixel
+    factor: tuple[Any, ...]  # 1 / spacing
+    weight: Any
+
+
+class Pure(NamedTuple):
+    """Second differences along one axis: one entry for each axis."""
+
+    behind: Offsets
+    dual: Offsets
+    dual_ahead: Offsets
+    dual_behind: Offsets
+    factor: tuple[Any, ...]  # 1 / spacing**2
+    weight: Any
+
+
+class Mixed(NamedTuple):
+    """Mixed second differences: one entry for each pair of axes."""
+
+    ahead: tuple[Offsets, Offsets, Offsets]  # along the first axis, the second, and both
+    dual: Offsets
+    dual_behind: tuple[Offsets, Offsets, Offsets]
+    factor: tuple[Any, ...]  # sqrt(2) / product of spacings: the Hessian holds each twice
+
+
+class Row(NamedTuple):
+    """Pointers to the start of a run of pixels."""
+
+    data: Any
+    image: Any
+    dual: Any
+    links: Any
+    all_links: Any  # the bits of a pixel that is far from any edge
+    local: Any  # the weight's multiplier
+    local_stride: int  # 1 for a map, 0 for one vector of ones
+
+
+@inline
+def _clip(x: Any, radius: Any) -> Any:
+    return maximum(minimum(x, radius), radius * -1)
+
+
+@inline
+def _radius(row: Row, i: int, n: int, weight: Any) -> Any:
+    return load(row.local, i, 0, n) * weight if row.local_stride else spread((weight,))
+
+
+@inline
+def _shrinkage(square: Any, radius: Any) -> Any:
+    # radius / sqrt(square), in a form that lets the division and the root overlap. At zero it
+    # is NaN, for which `minimum` gives its second operand.
+    return minimum(radius / square * sqrt(square), 1)
+
+
+@inline
+def _linked(row: Row, i: int, n: int, bit: int, x: Any) -> Any:
+    """`where_bits`, which most vectors can skip."""
+    links = load(row.links, i, 0, n)
+    return x if all_equal(links, row.all_links) else where_bits(links, bit, x)
+
+
+@inline
+def _second_difference(
+    row: Row, i: int, n: int, axes: int, behind: Any, here: Any, ahead: Any
+) -> Any:
+    forward, backward = ahead - here, behind - here
+    return _linked(row, i, n, FORWARD, forward) + _linked(row, i, n, FORWARD + axes, backward)
+
+
+@inline
+def _gradient(row: Row, i: int, n: int, first: Gradient) -> Any:
+    jump = load(row.image, i, first.ahead, n) - load(row.image, i, 0, n)
+    return _linked(row, i, n, FORWARD, jump)
+
+
+@inline
+def _pure(row: Row, i: int, n: int, first: Gradient, pure: Pure) -> Any:
+    return _second_difference(
+        row,
+        i,
+        n,
+        len(first.ahead),
+        load(row.image, i, pure.behind, n),
+        load(row.image, i, 0, n),
+        load(row.image, i, first.ahead, n),
+    )
+
+
+@inline
+def _mixed(row: Row, i: int, n: int, first: Gradient, mixed: Mixed) -> Any:
+    near = load(row.image, i, mixed.ahead[0], n) - load(row.image, i, 0, n)
+    far = load(row.image, i, mixed.ahead[2], n) - load(row.image, i, mixed.ahead[1], n)
+    return _linked(row, i, n, FORWARD + 2 * len(first.ahead), far - near)
+
+
+@inline
+def _divergence(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any) -> Any:
+    """Minus the adjoint of all the differences, applied to their dual fields."""
+    dual = row.dual
+    result = dot(load(dual, i, first.dual, n) - load(dual, i, first.dual_behind, n), first.factor)
+    if pure is not None:
+        bend = _second_difference(
+            row,
+            i,
+            n,
+            len(first.ahead),
+            load(dual, i, pure.dual_behind, n),
+            load(dual, i, pure.dual, n),
+            load(dual, i, pure.dual_ahead, n),
+        )
+        result = result - dot(bend, pure.factor)
+    if mixed is not None:
+        near = load(dual, i, mixed.dual, n) - load(dual, i, mixed.dual_behind[0], n)
+        far = load(dual, i, mixed.dual_behind[1], n) - load(dual, i, mixed.dual_behind[2], n)
+        result = result - dot(near - far, mixed.factor)
+    return result
+
+
+@inline
+def first_iterate(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any) -> None:
+    """``u <- f`` and ``p <- 0``."""
+    store(row.image, i, 0, n, load(row.data, i, 0, n))
+    store(row.dual, i, first.dual, n, 0)
+    if pure is not None:
+        store(row.dual, i, pure.dual, n, 0)
+    if mixed is not None:
+        store(row.dual, i, mixed.dual, n, 0)
+
+
+@inline
+def dual_step(
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool, step: Any
+) -> None:
+    """``p <- (1 - t) p + t project(p + tau D u)``, and likewise for second differences."""
+    tau, second_tau, t, relaxes = step
+    old = load(row.dual, i, first.dual, n)
+    p = fma(_gradient(row, i, n, first), spread(first.factor) * tau, old)
+    radius = _radius(row, i, n, first.weight)
+    p = p * _shrinkage(dot(p, p), radius) if isotropic else _clip(p, radius)
+    store(row.dual, i, first.dual, n, fma(p - old, t, old) if relaxes else p)
+    if pure is not None:
+        radius = _radius(row, i, n, pure.weight)
+        bend = _pure(row, i, n, first, pure)
+        q = fma(bend, spread(pure.factor) * second_tau, load(row.dual, i, pure.dual, n))
+        if mixed is None:
+            store(row.dual, i, pure.dual, n, _clip(q, radius))
+        else:
+            twist = _mixed(row, i, n, first, mixed)
+            r = fma(twist, spread(mixed.factor) * second_tau, load(row.dual, i, mixed.dual, n))
+            factor = _shrinkage(dot(q, q) + dot(r, r), radius)
+            store(row.dual, i, pure.dual, n, q * factor)
+            store(row.dual, i, mixed.dual, n, r * factor)
+
+
+@inline
+def primal_step(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, s: Any) -> None:
+    """``u <- u + s (f + div p - u)``."""
+    u = load(row.image, i, 0, n)
+    pull = load(row.data, i, 0, n) - u + _divergence(row, i, n, first, pure, mixed)
+    store(row.image, i, 0, n, fma(pull, s, u))
+
+
+@inline
+def gap_terms(
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool
+) -> tuple[Any, Any, Any]:
+    """Each pixel's share of the duality gap, of the energy, and of ``sum(local * |u|)``."""
+    local = load(row.local, i * row.local_stride, 0, n)
+    slope = _gradient(row, i, n, first) * first.factor
+    penalty = (sqrt(dot(slope, slope)) if isotropic else total(absolute(slope))) * first.weight
+    paired = dot(slope, load(row.dual, i, first.dual, n))
+    if pure is not None:
+        bend = _pure(row, i, n, first, pure) * pure.factor
+        paired = paired + dot(bend, load(row.dual, i, pure.dual, n))
+        if mixed is None:
+            penalty = penalty + total(absolute(bend)) * pure.weight
+        else:
+            twist = _mixed(row, i, n, first, mixed) * mixed.factor
+            paired = paired + dot(twist, load(row.dual, i, mixed.dual, n))
+            penalty = penalty + sqrt(dot(bend, bend) + dot(twist, twist)) * pure.weight
+    penalty = penalty * local
+    u = load(row.image, i, 0, n)
+    change = _linked(row, i, n, VALID, u - load(row.data, i, 0, n))
+    residual = change - _divergence(row, i, n, first, pure, mixed)
+    return (
+        fma(residual * 0.5, residual, penalty - paired),
+        fma(change * 0.5, change, penalty),
+        _linked(row, i, n, VALID, absolute(u) * local),
+    )

@@ -1,0 +1,206 @@
+"""The order in which the relaxation kernels visit pixels.
+
+An image is cut along its first axis into slabs. An iteration can run a slab or two behind the
+one before it, so several pass through the cache together, in place, with the same result as
+one at a time. Slabs too large for the cache are cut into strips, which lag in the same way.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._jit.compile import inline, kernel, subroutine
+from ..._jit.simd import LANES, advanced, pointer, sum_lanes
+from ..._jit.task_queue import Board, claim, finish
+from ..._linalg.wavefront import holds_dual, holds_primal, read_task
+from .stencil import Gradient, Row, dual_step, first_iterate, gap_terms, primal_step
+
+SUM_LENGTH = 64 * LANES  # pixels added in the working precision before float64 takes over
+
+
+class Buffers(NamedTuple):
+    """The flat arrays of a stack of images."""
+
+    data: NDArray[Any]
+    image: NDArray[Any]
+    dual: NDArray[Any]
+    links: NDArray[Any]
+    local: NDArray[Any]
+    blank: NDArray[np.bool_]  # for each image, whether it has yet to be started
+    wanted: NDArray[np.bool_]  # for each image, whether to measure it after the last iteration
+    sums: NDArray[np.float64]  # of the three `gap_terms`, by image and slab
+
+
+class Geometry(NamedTuple):
+    """How one image lies in the buffers. Lengths are in pixels."""
+
+    size: int
+    slab: int
+    strip: int
+    strip_lag: int  # as far as a stencil reaches within a slab
+    depth: int  # iterations in one pass through the cache
+    image_start: int  # after the margin that lets a stencil read past the ends
+    links_stride: int  # between images; 0 where they share their links
+    repeated_slabs: int  # inner slabs that reuse the links of the third
+    all_links: np.uint64
+
+
+class Options(NamedTuple):
+    """Choices that share one compiled kernel."""
+
+    isotropic: bool
+    relaxes: bool  # the dual field; otherwise `t` is taken to be 1
+    local_stride: int
+
+
+@inline
+def _row(origin: Row, geometry: Geometry, item: int, z: int) -> Row:
+    start = item * geometry.size + z * geometry.slab
+    pattern = max(min(z, 2), z - geometry.repeated_slabs)
+    return Row(
+        advanced(origin.data, start),
+        advanced(origin.image, start),
+        advanced(origin.dual, start),
+        advanced(origin.links, item * geometry.links_stride + pattern * geometry.slab),
+        origin.all_links,
+        advanced(origin.local, start * origin.local_stride),
+        origin.local_stride,
+    )
+
+
+@inline
+def _length(geometry: Geometry, z: int) -> int:
+    return min(geometry.slab, geometry.size - z * geometry.slab)
+
+
+@inline
+def _columns(geometry: Geometry, z: int, strip: int, lag: int) -> tuple[int, int, int]:
+    """The start of a strip, the end of its whole vectors, and its end."""
+    left = strip - lag * geometry.strip_lag
+    start = max(left, 0)
+    stop = max(start, min(left + geometry.strip, _length(geometry, z)))
+    return start, stop - (stop - start) % LANES, stop
+
+
+@subroutine
+def _start(row: Row, length: int, first: Gradient, pure: Any, mixed: Any) -> None:
+    tail = length - length % LANES
+    for i in range(0, tail, LANES):
+        first_iterate(row, i, np.intp(LANES), first, pure, mixed)
+    first_iterate(row, tail, length - tail, first, pure, mixed)
+
+
+@subroutine
+def _dual(
+    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, isotropic: bool, step: Any
+) -> None:
+    start, tail, stop = columns
+    full, relaxes = np.intp(LANES), step[3]
+    # One loop three times, so that the two usual cases are compiled without the step's tests.
+    if relaxes or row.local_stride:  # noqa: SIM114
+        for i in range(start, tail, LANES):
+            dual_step(row, i, full, first, pure, mixed, isotropic, step)
+    elif isotropic:
+        for i in range(start, tail, LANES):
+            dual_step(row, i, full, first, pure, mixed, isotropic, step)
+    else:
+        for i in range(start, tail, LANES):
+            dual_step(row, i, full, first, pure, mixed, isotropic, step)
+    if tail < stop:
+        dual_step(row, tail, stop - tail, first, pure, mixed, isotropic, step)
+
+
+@subroutine
+def _primal(row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, s: Any) -> None:
+    start, tail, stop = columns
+    for i in range(start, tail, LANES):
+        primal_step(row, i, np.intp(LANES), first, pure, mixed, s)
+    if tail < stop:
+        primal_step(row, tail, stop - tail, first, pure, mixed, s)
+
+
+@subroutine
+def _measure(
+    row: Row, length: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool, sums: Any
+) -> None:
+    """Write the sums of one slab's three `gap_terms` to the pointer ``sums``."""
+    sums[0] = sums[1] = sums[2] = 0
+    for start in range(0, length, SUM_LENGTH):
+        stop = min(start + SUM_LENGTH, length)
+        tail = stop - (stop - start) % LANES
+        gap, energy, size = gap_terms(row, tail, stop - tail, first, pure, mixed, isotropic)
+        for i in range(start, tail, LANES):
+            terms = gap_terms(row, i, np.intp(LANES), first, pure, mixed, isotropic)
+            gap, energy, size = gap + terms[0], energy + terms[1], size + terms[2]
+        sums[0] += sum_lanes(gap)
+        sums[1] += sum_lanes(energy)
+        sums[2] += sum_lanes(size)
+
+
+@kernel
+def sweep(
+    buffers: Buffers,
+    geometry: Geometry,
+    first: Gradient,
+    pure: Any,
+    mixed: Any,
+    options: Options,
+    steps: NDArray[Any],
+    items: NDArray[np.intp],
+    board: Board,
+) -> None:
+    """Work on the `Task`s of a board, which index ``steps`` and ``items``."""
+    order = 1 if pure is None else 2  # and the lag of an iteration, in slabs
+    isotropic, relaxes, local_stride = options
+    # Pointers compile much sooner than arrays.
+    origin = Row(
+        pointer(buffers.data, 0),
+        pointer(buffers.image, geometry.image_start),
+        pointer(buffers.dual, 0),
+        pointer(buffers.links, 0),
+        geometry.all_links,
+        pointer(buffers.local, 0),
+        local_stride,
+    )
+    halt = pointer(board.halt, 0)
+    while True:
+        number = claim(board)
+        if number < 0:
+            return
+        task = read_task(board, number)
+        count = task.last_step - task.first_step
+        passes = max(1, -(-count // geometry.depth))
+        for index in range(task.first_item * passes, task.last_item * passes):
+            item, part = items[index // passes], index % passes
+            base = task.first_step + count * part // passes
+            depth = task.first_step + count * (part + 1) // passes - base
+            width = geometry.slab + order * depth * geometry.strip_lag
+            last = task.bottom + order * (depth + (depth + 1) * (task.bottom_drift > 0))
+            for strip in range(0, width, geometry.strip):
+                starts = base == strip == 0 and buffers.blank[item]
+                ends = base + depth == len(steps) and strip + geometry.strip >= width
+                for front in range(task.top - 1, last):
+                    if halt[0]:
+                        return
+                    if starts and front + 1 < task.bottom:
+                        row = _row(origin, geometry, item, front + 1)
+                        _start(row, _length(geometry, front + 1), first, pure, mixed)
+                    for k in range(depth):
+                        rates, lag = pointer(steps, 4 * (base + k)), order * k
+                        step = rates[0], rates[1], rates[3], relaxes
+                        if holds_dual(task, order, k, front - lag):
+                            row = _row(origin, geometry, item, front - lag)
+                            columns = _columns(geometry, front - lag, strip, lag)
+                            _dual(row, columns, first, pure, mixed, isotropic, step)
+                        lag += order - 1
+                        if holds_primal(task, order, k, front - lag):
+                            row = _row(origin, geometry, item, front - lag)
+                            columns = _columns(geometry, front - lag, strip, lag)
+                            _primal(row, columns, first, pure, mixed, rates[2])
+                    z = front - order * depth  # the gap reads what one more dual step would
+                    if ends and buffers.wanted[item] and holds_dual(task, order, depth, z):
+                        row = _row(origin, geometry, item, z)
+                        sums = pointer(buffers.sums, (item * buffers.sums.shape[1] + z) * 3)
+                        _measure(row, _length(geometry, z), first, pure, mixed, isotropic, sums)
+        finish(board, number)

@@ -1,0 +1,85 @@
+"""The pixels of a preview: a view, solved with a margin at the whole layer's settings."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import tvrestore
+
+from ..layers.level import Level, Window
+from ..layers.recipe import Recipe
+from ..layers.view import View
+from .job import Job
+
+# In the finest pixels. Total variation is nearly local, and each slice of margin costs a slice.
+_MARGIN_ON_SCREEN = 16
+_MARGIN_IN_DEPTH = 6
+_LEAST_MARGIN = 2
+_MOST_SLICES = 4  # of the largest preview: a thicker slab shows a smaller part
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A restored ``view``, which may be only the middle of the one asked for."""
+
+    pixels: Any
+    view: View
+    info: tvrestore.Info
+
+
+def _margins(level: Level, view: View) -> dict[int, int]:
+    axes = level.recipe.axes
+    spacing = level.keywords.get("spacing", (1.0,) * len(axes))
+    margins = {}
+    for index, axis in enumerate(axes):
+        reach = _MARGIN_ON_SCREEN if axis in view.displayed else _MARGIN_IN_DEPTH
+        margins[axis] = max(math.ceil(reach * min(spacing) / spacing[index]), _LEAST_MARGIN)
+        if level.psf is not None and index < level.psf.ndim:
+            margins[axis] += level.psf.shape[index]
+    if (channel := level.keywords.get("channel_axis", -1)) >= 0:
+        margins[channel] = level.image.shape[channel]
+    return margins
+
+
+def _widened(view: View, margins: dict[int, int], shape: tuple[int, ...]) -> Window:
+    return tuple(
+        slice(max(start - margins.get(a, 0), 0), min(stop + margins.get(a, 0), shape[a]))
+        for a, (start, stop) in enumerate(view.spans)
+    )
+
+
+class Patches:
+    """Previews of one recipe. Tuning and reading are not repeated as the strength changes."""
+
+    def __init__(self, recipe: Recipe, side: int) -> None:
+        self.recipe, self._side = recipe, side
+        self._levels: dict[int, Level] = {}
+        self._last: tuple[Any, Any] = None, None
+        self.tuned = threading.Event()
+
+    def findings(self) -> dict[int, tvrestore.Info]:
+        """What has been tuned so far, by level."""
+        return {index: a.tuned for index, a in self._levels.copy().items() if a.tuned is not None}
+
+    def solve(self, view: View, strength: float, job: Job) -> Patch:
+        """Restore a view. ``tuned`` is clear while there is work that the next call would need."""
+        self.tuned.clear()
+        if view.level not in self._levels:
+            self._levels[view.level] = Level(self.recipe, view.level)
+        level = self._levels[view.level]
+        keywords = level.settled(strength, job.stage(0, 0.5))
+        self.tuned.set()
+        margins, shape = _margins(level, view), level.image.shape
+        outer = _widened(view, margins, shape)
+        slices = math.prod(s.stop - s.start for a, s in enumerate(outer) if a not in view.displayed)
+        view = view.middle(int(self._side * min(1, _MOST_SLICES / slices) ** 0.5))
+        outer = _widened(view, margins, shape)
+        if self._last[0] != view:
+            self._last = view, level.read(outer)
+        pixels, info = level.solve_part(self._last[1], keywords, job.stage(0.5, 1))
+        inner = tuple(
+            slice(start - span.start, stop - span.start)
+            for (start, stop), span in zip(view.spans, outer, strict=True)
+        )
+        return Patch(pixels[inner].copy(), view, info)

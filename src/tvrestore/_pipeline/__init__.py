@@ -1,0 +1,1 @@
+"""From any input to plain floats, through tuning and a solver, and back."""

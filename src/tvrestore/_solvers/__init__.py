@@ -1,1 +1,0 @@
-"""One module for each algorithm: a prepared problem in, a solution out."""

@@ -1,0 +1,84 @@
+"""Stein's unbiased estimate of a denoiser's error, without a clean image.
+
+After Ramani, Blu and Unser, "Monte-Carlo SURE: a black-box optimization of regularization
+parameters for general denoising algorithms".
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.problem import Field, Problem
+from .._core.solver import Solver
+from .._noise.correlation import blur_noise
+from .tuning_sample import Evidence
+
+_PROBE_SIZE = 0.1  # in units of the noise
+_LEAST_PIXELS = 2**14  # a smaller image is probed several times, to steady the estimate
+_MOST_REPEATS = 64
+_FACE = 2  # pixels
+MOST_PIXELS = 3 * 2**15  # with more, photographs gain less than 0.01 dB
+
+
+def probe(evidence: Evidence, count: int) -> Field:
+    """``count`` fixed images of variance 1, correlated as the noise is."""
+    problem = evidence.problem
+    size = count * problem.data[0].size
+    words = np.random.PCG64(0).random_raw(-(-size // 64)).astype("<u8")
+    signs = np.unpackbits(words.view(np.uint8), count=size).astype(problem.data.dtype) * 2 - 1
+    widths = [evidence.correlation / h for h in problem.spacing]
+    return blur_noise(signs.reshape(count, *problem.shape), widths)
+
+
+def _counted(problem: Problem) -> NDArray[np.bool_] | None:
+    """The pixels whose error counts, if not all.
+
+    The faces of a crop are smoothed less than its inside, and so ask for too high a weight. In a
+    plane they are too few to matter.
+    """
+    if sum(length > 1 for length in problem.shape) < 3:
+        return problem.valid
+    counted = np.zeros(problem.data.shape, bool)
+    inside = [slice(_FACE, -_FACE) if n >= 6 * _FACE else slice(None) for n in problem.shape]
+    counted[:, *inside] = True
+    if problem.valid is not None:
+        counted &= problem.valid
+    return counted if 4 * np.count_nonzero(counted) > problem.num_valid else problem.valid
+
+
+class Risk:
+    """The estimated mean squared error on some crops, in units of the noise's variance.
+
+    The probe is added and subtracted, so the estimate is the same for the negated image.
+    """
+
+    def __init__(self, evidence: Evidence, most_pixels: int = MOST_PIXELS) -> None:
+        evidence = evidence.at_most(most_pixels)
+        crops = evidence.problem
+        repeats = min(-(-min(_LEAST_PIXELS, most_pixels) // crops.data.size), _MOST_REPEATS)
+        images = np.tile(np.arange(len(crops.data)), repeats)
+        self._clean = once = crops.take(images)
+        self._counted = _counted(once)
+        signs = probe(evidence, len(images))
+        if once.valid is not None:
+            signs *= once.valid
+        nudge, self._gauge, self._noise = signs * _PROBE_SIZE, signs / _PROBE_SIZE, 1.0
+        if once.local is not None and evidence.stein is not None:
+            stein = evidence.stein[images]
+            nudge *= once.local
+            self._gauge *= stein / once.local
+            self._noise = self._mean(stein)
+        data = np.concatenate([once.data + nudge, once.data - nudge])
+        self._probed = replace(crops.take(np.tile(images, 2)), data=data)
+
+    def _mean(self, terms: Field) -> float:
+        return float((terms if self._counted is None else terms[self._counted]).mean(dtype=float))
+
+    def __call__(self, solver: Solver, weight: float) -> float:
+        image = solver.solve(replace(self._probed, weight=weight), solver.trial(weight)).image
+        raised, lowered = np.split(image, 2)
+        terms = (raised + lowered) * 0.5 - self._clean.data
+        terms *= terms
+        terms += self._gauge * (raised - lowered)
+        return self._mean(terms) - self._noise

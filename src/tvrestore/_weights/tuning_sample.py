@@ -1,0 +1,45 @@
+"""What a rule for the weight gets to see."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from .._core.problem import Field, Problem
+from .._core.solver import Solver
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Crops of one channel, in units of its noise.
+
+    Attributes
+    ----------
+    problem : Problem
+        The crops as a stack, most widely spread first. Invalid pixels hold 0.
+    sigma : float
+        The noise in the problem's units: 1, or 0 for a noise-free image, which is scaled to a
+        standard deviation of 1 instead.
+    correlation : float
+        As in `NoiseModel`.
+    stein : ndarray or None
+        See `stein_kernel`. None where the noise is constant.
+    grey_level : float
+        One 255th of the nominal range, in the problem's units.
+    """
+
+    problem: Problem
+    sigma: float
+    correlation: float
+    stein: Field | None
+    grey_level: float
+
+    def at_most(self, pixels: int) -> "Evidence":
+        """The first crops, as many as hold this many pixels, and at least one."""
+        first = slice(max(1, pixels // self.problem.data[0].size))
+        stein = None if self.stein is None else self.stein[first]
+        return replace(self, problem=self.problem.take(first), stein=stein)
+
+
+# Gives the solver, with any other option that it tuned, and a weight in the problem's units.
+Rule = Callable[[Solver, Evidence], tuple[Solver, float]]
+# Tunes a solver's other options for a weight that the caller gave, in the problem's units.
+Refinement = Callable[[Solver, Evidence, float], Solver]
