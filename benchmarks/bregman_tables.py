@@ -12,14 +12,14 @@ from scipy import ndimage
 
 from tvrestore import denoise_tv_split_bregman, psf
 from tvrestore._core.problem import Problem
-from tvrestore._linalg.blur.psf import Kernel
-from tvrestore._methods.deblurring.normalised import Scene
+from tvrestore._linalg.blur.psf import Psf
+from tvrestore._methods.deblurring.normalised import Normalised
 from tvrestore._methods.deblurring.solver import Deblurring
 from tvrestore._methods.deblurring.stabilized import StabilizedBregman
 
 from .common import noisy, table
 
-EPS, MOST_STEPS, DIVERGED = 1e-3, 1500, 1e6
+EPS, MAX_STEPS, DIVERGED = 1e-3, 1500, 1e6
 SIGMA, WEIGHT = 0.01, 1e-3
 DIAGONAL = 0.55  # the gamma that the library derives for a symmetric PSF
 IMAGES = {
@@ -32,10 +32,10 @@ BLURS = {"mild": psf.gaussian(0.6), "out of focus": psf.disk(3), "Gaussian": psf
 def steps(image, kernel, stabilizer, krylov, gamma=DIAGONAL):
     """How many steps reduce the normalised residual by `EPS`; or what happened instead."""
     blurred = noisy(ndimage.convolve(image, kernel), SIGMA)
-    scene = Scene.of(Problem(blurred[None], WEIGHT, (1.0, 1.0)), None, np.float64)
-    solver = Deblurring((), True, None, "reflect", "amg", stabilizer, krylov, (Kernel.of(kernel),))
-    scheme = StabilizedBregman(replace(solver.setup(scene), damping=gamma / DIAGONAL))
-    for count in range(1, MOST_STEPS + 1):
+    scaled = Normalised.of(Problem(blurred[None], WEIGHT, (1.0, 1.0)), None, np.float64)
+    solver = Deblurring((), True, None, "reflect", "amg", stabilizer, krylov, (Psf.of(kernel),))
+    scheme = StabilizedBregman(replace(solver.setup(scaled), damping=gamma / DIAGONAL))
+    for count in range(1, MAX_STEPS + 1):
         residual = scheme.step()
         if residual <= EPS:
             return count

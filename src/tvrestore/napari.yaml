@@ -5,22 +5,22 @@ contributions:
   commands:
     - id: tvrestore.relaxed
       title: Denoise
-      python_name: tvrestore._napari.widgets.denoisers:Relaxed
+      python_name: tvrestore._napari.widgets.denoisers:RelaxedPanel
     - id: tvrestore.deblur
       title: Deblur
-      python_name: tvrestore._napari.widgets.deblur:Deblur
+      python_name: tvrestore._napari.widgets.deblur:DeblurPanel
     - id: tvrestore.high_order
       title: Denoise, keeping gradual shading
-      python_name: tvrestore._napari.widgets.denoisers:HighOrder
+      python_name: tvrestore._napari.widgets.denoisers:HighOrderPanel
     - id: tvrestore.elastica
       title: Denoise, keeping curved outlines
-      python_name: tvrestore._napari.widgets.denoisers:Elastica
+      python_name: tvrestore._napari.widgets.denoisers:ElasticaPanel
     - id: tvrestore.split_bregman
       title: Denoise by split Bregman
-      python_name: tvrestore._napari.widgets.denoisers:SplitBregman
+      python_name: tvrestore._napari.widgets.denoisers:SplitBregmanPanel
     - id: tvrestore.newton
       title: Denoise by Newton's method
-      python_name: tvrestore._napari.widgets.denoisers:Newton
+      python_name: tvrestore._napari.widgets.denoisers:NewtonPanel
     - id: tvrestore.sample_photograph
       title: Noisy photograph
       python_name: tvrestore._napari.samples:photograph

@@ -12,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._checks import integer, is_sequence, number, shown
-from ._linalg.blur.psf import checked_kernel, outer_shell
+from ._linalg.blur.psf import checked_psf, outer_shell
 
 __all__ = ["disk", "gaussian", "motion", "prepare"]
 
-_MOST_PIXELS = 2**27
+_MAX_PIXELS = 2**27
 _SIGNIFICANT = 4  # standard deviations of the smoothed noise
 
 
 def _refuse_huge(name: str, value: object, radii: Sequence[float]) -> None:
-    if math.prod(2.0 * radius + 1 for radius in radii) > _MOST_PIXELS:
+    if math.prod(2.0 * radius + 1 for radius in radii) > _MAX_PIXELS:
         raise ValueError(
-            f"{shown(name, value)} needs a kernel of more than {_MOST_PIXELS:,} pixels. "
+            f"{shown(name, value)} needs a kernel of more than {_MAX_PIXELS:,} pixels. "
             "Pass a smaller size, measured in pixels."
         )
 
@@ -176,7 +176,7 @@ def prepare(measured: ArrayLike, background: float | None = None) -> NDArray[np.
     """
     from scipy import ndimage
 
-    counts = checked_kernel("measured", measured)
+    counts = checked_psf("measured", measured)
     shell = outer_shell(counts)
     typical = float(np.median(shell))
     level = typical if background is None else number("background", background, -math.inf)

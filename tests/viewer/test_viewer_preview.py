@@ -132,7 +132,7 @@ def test_it_goes_with_its_source(user):
 
 
 def test_a_huge_view_is_previewed_in_its_middle(user, monkeypatch):
-    monkeypatch.setattr("tvrestore._napari.widgets.denoisers.Relaxed.preview_side", 40)
+    monkeypatch.setattr("tvrestore._napari.widgets.denoisers.RelaxedPanel.preview_side", 40)
     user.viewer.add_image(support.picture((100, 120)))
     panel = user.open()
     preview = user.slide(panel, 1)

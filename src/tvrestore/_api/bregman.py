@@ -10,7 +10,7 @@ from .._linalg.anderson import DEFAULT_DIMENSION, checked_dimension
 from .._methods.bregman.solver import SplitBregman
 from .._methods.relaxation.solver import Relaxation
 from .._weights.rules import DENOISING
-from .._weights.tuning_sample import Evidence, Rule
+from .._weights.tuning_sample import Rule, TuningSample
 from .run import run
 from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 
@@ -18,9 +18,9 @@ from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 def _by_relaxation(rule: Rule) -> Rule:
     """The weight belongs to the model, so the fastest solver of that model may find it."""
 
-    def tune(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+    def tune(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
         assert isinstance(solver, SplitBregman)
-        return solver, rule(Relaxation(isotropic=solver.isotropic), evidence)[1]
+        return solver, rule(Relaxation(isotropic=solver.isotropic), sample)[1]
 
     return tune
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, is_sequence, number, shown
 from .._linalg.anderson import checked_dimension
-from .._linalg.blur.operators import Operator
+from .._linalg.blur.operators import OperatorBlur
 from .._methods.deblurring.rules import DEBLURRING
 from .._methods.deblurring.solver import Deblurring
 from .psf_argument import given_blurs
@@ -148,7 +148,7 @@ def deblur_tv(
     array([1., 1., 1., 1., 4., 4., 4., 4.])
     """
     given = given_blurs(psf, channel_axis is not None)
-    varying = any(isinstance(blur, Operator) for blur in given)
+    varying = any(isinstance(blur, OperatorBlur) for blur in given)
     solver = Deblurring(
         given,
         flag("isotropic", isotropic),

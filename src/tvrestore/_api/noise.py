@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._core.solver import default_crop
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
-from .._pipeline.crops import Sample
+from .._pipeline.crops import CropSampler
 from .._pipeline.source import Source
 from .._pipeline.stored import Stored, is_labelled
 from .._progress import Reporter
@@ -62,9 +62,9 @@ def estimate_noise(
     """
     source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=_on_disk(image))
     spacing = source.layout.spacing
-    sample = Sample(source, default_crop(len(spacing)), Reporter())
+    sampler = CropSampler(source, default_crop(len(spacing)), Reporter())
     models = tuple(
-        fit_noise(*sample.crops([channel]).channel(0), spacing)
+        fit_noise(*sampler.crops([channel]).channel(0), spacing)
         if source.image.size
         else NoiseModel()
         for channel in range(source.num_channels)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._core.problem import Field
-from .._linalg.blur.operators import Operator
-from .._linalg.blur.psf import Kernel, checked_kernel
+from .._linalg.blur.operators import OperatorBlur
+from .._linalg.blur.psf import Psf, checked_psf
 
-Given = Field | Operator
+Given = Field | OperatorBlur
 
 
 def _one(psf: Any) -> Given:
@@ -17,8 +17,8 @@ def _one(psf: Any) -> Given:
     if sparse is not None and (sparse.issparse(psf) or hasattr(psf, "matvec")):
         from scipy.sparse.linalg import aslinearoperator
 
-        return Operator(aslinearoperator(psf))
-    return checked_kernel("psf", psf)
+        return OperatorBlur(aslinearoperator(psf))
+    return checked_psf("psf", psf)
 
 
 def given_blurs(psf: Any, has_channels: bool) -> tuple[Given, ...]:
@@ -44,9 +44,9 @@ def _by_channel(
     return [array]
 
 
-def _kernel(array: Field, ndim: int, channel: int | None) -> Kernel:
+def _psf(array: Field, ndim: int, channel: int | None) -> Psf:
     if array.ndim == ndim:
-        return Kernel.of(array)
+        return Psf.of(array)
     problem = f"psf has {array.ndim} dimensions but the image is smoothed along {ndim} axes."
     if array.ndim < ndim:
         colour = "For a colour image pass channel_axis=-1. " * (channel is None)
@@ -59,7 +59,7 @@ def _kernel(array: Field, ndim: int, channel: int | None) -> Kernel:
 
 def arranged_blurs(
     given: tuple[Given, ...], ndim: int, smoothed: tuple[int, ...], channel: int | None, count: int
-) -> tuple[Kernel | Operator, ...]:
+) -> tuple[Psf | OperatorBlur, ...]:
     """One blur, or ``count``, for an image of ``ndim`` axes."""
     parts: Any = given
     if len(given) == 1 and isinstance(given[0], np.ndarray):
@@ -70,6 +70,6 @@ def arranged_blurs(
             "a list of one for each channel."
         )
     return tuple(
-        part if isinstance(part, Operator) else _kernel(part, len(smoothed), channel)
+        part if isinstance(part, OperatorBlur) else _psf(part, len(smoothed), channel)
         for part in parts
     )

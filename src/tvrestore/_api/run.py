@@ -7,12 +7,12 @@ import numpy as np
 
 from .._core.solver import Solver
 from .._info import Info
-from .._pipeline.crops import Sample
+from .._pipeline.crops import CropSampler
 from .._pipeline.plan import Plan
 from .._pipeline.request import Request
 from .._pipeline.restore import restore
 from .._pipeline.stored import is_labelled, is_lazy
-from .._pipeline.tune import settle
+from .._pipeline.tune import tune
 from .._tiling.options import Tiled, TileOptions
 from .._weights.rules import DENOISING
 from .._weights.tuning_sample import Refinement, Rule
@@ -24,13 +24,13 @@ np.empty(16 * 2**20, np.uint8)
 
 def _run_in_memory(request: Request, plan: Plan, measure: str) -> tuple[Any, Info]:
     source, stop = request.source, request.stop
-    outcome = restore(plan, source.image, source.mask, request.team, certify=request.return_info)
-    converged = stop.judge(outcome.num_iter, outcome.reached, measure)
+    outcome = restore(plan, source.image, source.mask, request.threads, certify=request.return_info)
+    converged = stop.judge(outcome.num_iter, outcome.criterion, measure)
     return outcome.image, plan.info(
         num_iter=outcome.num_iter,
         converged=converged,
         error_bound=outcome.error_bound,
-        **{measure: outcome.reached},
+        **{measure: outcome.criterion},
     )
 
 
@@ -57,22 +57,22 @@ def run(
     if tiled := isinstance(image, Tiled):
         image, options = image.array, image.options
     request = Request.of({**arguments, "image": image}, rules, refinement, tiled)
-    source, progress = request.source, request.team.progress
+    source, progress = request.source, request.threads.progress
     layout, lazy = source.layout, is_lazy(source.image)
     ndim = len(source.image.shape)
     solver = solver.for_layout(ndim, layout.smoothed, layout.channel, source.num_channels)
     if source.image.size and not lazy:
         solver.check(source.image_shape, layout.spacing)
-    sample = Sample(source, solver.crop_shape(len(source.image_shape)), progress)
+    sampler = CropSampler(source, solver.crop_shape(len(source.image_shape)), progress)
     tuning = callable(request.weight) or refinement is not None
     share = max(0.02, min(0.7, 2**19 / max(source.image.size, 1))) if tuning else 0.0
     with progress.stage(0, 0.7 if lazy else share):
-        plan = settle(request, solver, sample)
+        plan = tune(request, solver, sampler)
     with progress.stage(0.7 if lazy else share, 1):
         if lazy:
             from .._tiling.run import run_lazily  # imports dask
 
-            result, info = run_lazily(request, plan, sample, options)
+            result, info = run_lazily(request, plan, sampler, options)
         else:
             result, info = _run_in_memory(request, plan, solver.measure)
     progress.finish(info.num_iter or 0)

@@ -10,21 +10,21 @@ from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 from .failures import BadUsage
 
 _GAP, _CAPTION = 8, 30  # pixels
-_LEAST_SIDE = 256  # a smaller image is enlarged
+_MIN_SIDE = 256  # a smaller image is enlarged
 _MARK = "tvrestore-picture"
 
 
 def _panel(values: NDArray[Any], low: Any, high: Any) -> Image.Image:
     scaled = np.nan_to_num((values - low) / np.where(high > low, high - low, 1))
     levels = np.rint(255 * scaled.clip(0, 1)).astype(np.uint8)
-    zoom = -(-_LEAST_SIDE // max(levels.shape[:2]))
+    zoom = -(-_MIN_SIDE // max(levels.shape[:2]))
     return Image.fromarray(levels.repeat(zoom, 0).repeat(zoom, 1)).convert("RGB")
 
 
 def save(path: Path, panels: dict[str, NDArray[Any]], limits: tuple[Any, Any], kind: str) -> None:
     """Write grey or RGB images side by side under their captions, as a PNG of this ``kind``."""
     pictures = [_panel(values, *limits) for values in panels.values()]
-    step, height = max(pictures[0].width, _LEAST_SIDE) + _GAP, pictures[0].height
+    step, height = max(pictures[0].width, _MIN_SIDE) + _GAP, pictures[0].height
     sheet = Image.new("RGB", (step * len(pictures) - _GAP, height + _CAPTION), "white")
     draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(18)
     for index, (caption, picture) in enumerate(zip(panels, pictures, strict=True)):

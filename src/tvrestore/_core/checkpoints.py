@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .problem import Stop
+from .problem import StopRule
 
 _LONGEST_BATCH = 96  # iterations between two reports of progress
 # The first count worth a look, and a power of the count that the gap seldom falls faster than.
@@ -21,7 +21,7 @@ class Checkpoints:
         For each image, whether its gap failed to fall while the iteration count doubled.
     """
 
-    def __init__(self, count: int, stop: Stop, strong: bool = False) -> None:
+    def __init__(self, count: int, stop: StopRule, strong: bool = False) -> None:
         first, self._fall = _UNDER_STRONG_WEIGHT if strong else _USUAL
         self._stop = stop
         self.running = np.arange(count)

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 from numpy.typing import NDArray
 
-from .problem import NeedsDoublePrecision, Problem, Stop
+from .problem import NeedsDoublePrecision, Problem, StopRule
 
 # In units of the machine epsilon. Each term of the gap takes a few roundings, the projection
 # leaves the ball by a few more, and up to 64 terms are added before float64 takes over.
@@ -18,10 +18,10 @@ _TERM_ROUNDING = 16
 _SUM_ROUNDING = 64
 
 
-class Certificate:
+class DualityGap:
     """The latest gap and energy of each image in a stack."""
 
-    def __init__(self, problem: Problem, stop: Stop, stencil_sum: float) -> None:
+    def __init__(self, problem: Problem, stop: StopRule, stencil_sum: float) -> None:
         """``stencil_sum`` bounds the sum of the absolute coefficients in one pixel's penalty."""
         self._problem, self._stop = problem, stop
         self._epsilon = float(np.finfo(problem.data.dtype).eps)
@@ -58,7 +58,7 @@ class Certificate:
         if energy == 0:
             return 0.0
         gap += self._epsilon * (_SUM_ROUNDING * gap + _TERM_ROUNDING * energy)
-        local = self._problem.local
-        largest_dual = self._reach * (1.0 if local is None else float(local.max()))
+        weight_map = self._problem.weight_map
+        largest_dual = self._reach * (1.0 if weight_map is None else float(weight_map.max()))
         divergence = 4 * self._epsilon * largest_dual * math.sqrt(self._problem.data.size)
         return math.sqrt(2 * gap) + divergence

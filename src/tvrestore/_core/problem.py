@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.threads import Team
+from .._jit.threads import Threads
 from .._warnings import ConvergenceWarning, warn
 
 Field = NDArray[Any]  # of float32 or float64
@@ -29,12 +29,12 @@ class Problem:
         For each axis of an image, relative to the finest.
     valid : ndarray or None
         The valid pixels, if some are not.
-    local : ndarray or None
+    weight_map : ndarray or None
         The noise at each pixel relative to the model's ``sigma``, where it varies. Positive.
     offset, scale
         ``data[i] = (image[i] - offset[i]) * scale``. The weight is already in these units; a
         solver converts any option of its own that has a unit.
-    team : Team
+    threads : Threads
         Threads and progress reports.
     """
 
@@ -42,10 +42,10 @@ class Problem:
     weight: float
     spacing: tuple[float, ...]
     valid: NDArray[np.bool_] | None = None
-    local: Field | None = None
+    weight_map: Field | None = None
     offset: NDArray[np.float64] | None = None
     scale: float = 1.0
-    team: Team = field(default_factory=Team)
+    threads: Threads = field(default_factory=Threads)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -58,14 +58,14 @@ class Problem:
 
     def take(self, images: slice | NDArray[np.intp]) -> "Problem":
         """The same problem for some images of the stack."""
-        arrays = {name: getattr(self, name) for name in ("data", "valid", "local", "offset")}
+        arrays = {name: getattr(self, name) for name in ("data", "valid", "weight_map", "offset")}
         return replace(self, **{k: v[images] for k, v in arrays.items() if v is not None})
 
     def one_by_one(self) -> Iterator["Problem"]:
         """Each image as a stack of one, with its own stage of the progress reports."""
         count = len(self.data)
         for index in range(count):
-            with self.team.progress.stage(index / count, (index + 1) / count):
+            with self.threads.progress.stage(index / count, (index + 1) / count):
                 yield self.take(slice(index, index + 1))
 
 
@@ -75,7 +75,7 @@ def squared_norm(shape: tuple[int, ...], spacing: tuple[float, ...]) -> float:
 
 
 @dataclass(frozen=True)
-class Stop:
+class StopRule:
     """Stop at a relative gap or residual of ``eps``; if that is 0, at ``max_num_iter`` alone.
 
     ``image_only`` says that nobody will read the figures of the solution, so that a solver with
@@ -86,21 +86,21 @@ class Stop:
     max_num_iter: int
     image_only: bool = False
 
-    def fraction(self, num_iter: int, reached: float) -> float:
+    def fraction(self, num_iter: int, criterion: float) -> float:
         """A guess at the share of the work done, for a measure that falls as ``1 / k**2``."""
         spent = num_iter / max(self.max_num_iter, 1)
-        return max(spent, math.sqrt(self.eps / reached)) if reached > 0 else spent
+        return max(spent, math.sqrt(self.eps / criterion)) if criterion > 0 else spent
 
-    def judge(self, num_iter: int, reached: float, measure: str) -> bool:
+    def judge(self, num_iter: int, criterion: float, measure: str) -> bool:
         """Whether ``eps`` was reached. Warns if it was asked for and was not."""
-        if self.eps and reached > self.eps:
+        if self.eps and criterion > self.eps:
             warn(
                 f"Stopped after {num_iter} iterations (max_num_iter={self.max_num_iter}) with a "
-                f"relative {measure} of {reached:.3g}, above eps={self.eps:g}. "
+                f"relative {measure} of {criterion:.3g}, above eps={self.eps:g}. "
                 "Raise max_num_iter or eps.",
                 ConvergenceWarning,
             )
-        return bool(reached <= self.eps)
+        return bool(criterion <= self.eps)
 
 
 @dataclass(frozen=True)
@@ -113,15 +113,15 @@ class Solution:
         New memory, in the shape and type of the data. Invalid pixels hold anything.
     num_iter : int
         Iterations run.
-    reached : float
-        What `Stop.eps` is compared with: the relative gap, or the solver's relative residual.
+    criterion : float
+        What `StopRule.eps` is compared with: the relative gap, or the solver's relative residual.
     distance : float or None
         A proved bound on the Euclidean distance of the whole stack from its minimiser.
     """
 
     image: Field
     num_iter: int
-    reached: float
+    criterion: float
     distance: float | None = None
 
 
@@ -144,7 +144,7 @@ def combined(parts: list[Solution], image: Field) -> Solution:
     return Solution(
         image,
         max(part.num_iter for part in parts),
-        max(part.reached for part in parts),
+        max(part.criterion for part in parts),
         math.hypot(*distances) if len(distances) == len(parts) else None,
     )
 

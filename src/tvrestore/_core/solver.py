@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
-from .problem import Problem, Solution, Stop
+from .problem import Problem, Solution, StopRule
 
 
 def default_crop(ndim: int) -> tuple[int, ...]:
@@ -28,7 +28,7 @@ class Solver(ABC):
     """
 
     @abstractmethod
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         """Minimise the energy for each image of the stack, without regard to the others."""
 
     @abstractmethod
@@ -69,13 +69,13 @@ class Solver(ABC):
         """Roughly the memory that `solve` needs, from which tiles are sized."""
         return (ndim + 1) * itemsize
 
-    def most_pixels(self, ndim: int) -> int | None:
+    def max_pixels(self, ndim: int) -> int | None:
         """The largest image that `check` accepts, if there is a limit. Tiles stay below it."""
         return None
 
-    def trial(self, strength: float) -> Stop:
+    def trial(self, strength: float) -> StopRule:
         """A fixed number of iterations that is enough to compare weights of this strength."""
-        return Stop(0.0, round(16 * max(strength, 1)), image_only=True)
+        return StopRule(0.0, round(16 * max(strength, 1)), image_only=True)
 
     def crop_shape(self, ndim: int) -> tuple[int, ...]:
         """The size of the crops on which the noise is measured and the weight is tuned."""
@@ -87,7 +87,7 @@ class Solver(ABC):
 
     @property
     def measure(self) -> str:
-        """The name of `Solution.reached`: "gap" or "residual"."""
+        """The name of `Solution.criterion`: "gap" or "residual"."""
         return "residual"
 
     @property

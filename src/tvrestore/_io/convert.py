@@ -22,8 +22,8 @@ _TYPES = {
     Kind.IMAGEJ: "uint8 uint16 int16 float32",
     Kind.OME_TIFF: "uint8 int8 uint16 int16 uint32 int32 float32 float64",
 }
-_MOST_JPEG_SIDE = 65500
-_MOST_TURNED = 2**28  # values: turning is done in memory
+_MAX_JPEG_SIDE = 65500
+_MAX_TURNED = 2**28  # values: turning is done in memory
 
 
 def upright(values: NDArray[Any], orientation: int, y: int, x: int) -> NDArray[Any]:
@@ -41,7 +41,7 @@ def as_stored(values: NDArray[Any], orientation: int, y: int, x: int) -> NDArray
 def _turned(image: Image) -> Image:
     if image.orientation == 1 or not {"Y", "X"} <= {*image.axes}:
         return image
-    if image.size > _MOST_TURNED:
+    if image.size > _MAX_TURNED:
         warn("the image is too large to turn upright, and its orientation tag is dropped.")
         return image
     note("the pixels were turned upright, as the orientation tag asked.")
@@ -177,8 +177,8 @@ def _check_limits(image: Image, kind: Kind, dtype: np.dtype[Any]) -> None:
     if kind == Kind.PNG and dtype.itemsize == 2 and len(image.shape) == 3:
         require("imagecodecs", "a 16-bit colour PNG")
     if kind == Kind.JPEG:
-        if max(image.shape) > _MOST_JPEG_SIDE:
-            raise BadOutput(f"JPEG holds at most {_MOST_JPEG_SIDE} pixels a side. Write a .tif.")
+        if max(image.shape) > _MAX_JPEG_SIDE:
+            raise BadOutput(f"JPEG holds at most {_MAX_JPEG_SIDE} pixels a side. Write a .tif.")
         if dtype.itemsize == 2:
             warn("JPEG holds 8 bits, so the 16-bit values are divided by 257.")
         note("JPEG is lossy. A .png or a .tif keeps the result exactly.")

@@ -15,7 +15,7 @@ from .units import Step
 
 NAMED_AXES = "TZCYXS"  # time, depth, channel, row, column, and the samples of a colour pixel
 RECORD_KEY = "tvrestore"
-MOST_BYTES = 2**48
+MAX_BYTES = 2**48
 
 
 class Kind(StrEnum):
@@ -124,7 +124,7 @@ class Result:
 Restore = Callable[[Image], Result]
 
 
-def check_size(shape: Shape, itemsize: int, most: float = MOST_BYTES) -> None:
+def check_size(shape: Shape, itemsize: int, most: float = MAX_BYTES) -> None:
     """Refuse a header that no real image has."""
     size = math.prod(map(int, shape)) * itemsize
     if size > most:

@@ -1,6 +1,6 @@
 """Explicit SIMD values for numba kernels.
 
-A ``Lanes`` value holds ``LANES`` neighbouring pixels of one or more components, such as the
+A ``SimdVector`` value holds ``LANES`` neighbouring pixels of one or more components, such as the
 components of a gradient. ``+ - * /`` work on it and broadcast over components: a scalar or a
 one-component value goes with every component, and a tuple gives one scalar to each. So one
 kernel serves any number of dimensions, and vectorises whatever numba's optimiser makes of it.
@@ -26,24 +26,24 @@ _INT32 = ir.IntType(32)
 intrinsic: Any = extending.intrinsic  # untyped, because callers omit the first argument
 
 
-class Lanes(types.Type):
+class SimdVector(types.Type):
     """The numba type of ``components`` vectors of ``dtype``."""
 
     def __init__(self, dtype: Any, components: int) -> None:
         self.dtype = dtype
         self.components = components
-        super().__init__(f"Lanes({dtype}, {components})")
+        super().__init__(f"SimdVector({dtype}, {components})")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+@register_model(SimdVector)
+class _SimdModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: SimdVector) -> None:
         vector = ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES)
         super().__init__(manager, lanes, ir.ArrayType(vector, lanes.components))
 
 
 def _count(kind: Any) -> int:
-    if isinstance(kind, Lanes):
+    if isinstance(kind, SimdVector):
         return kind.components
     return len(kind) if isinstance(kind, types.BaseTuple) else 1
 
@@ -62,9 +62,9 @@ def _splat(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INT32, LANES), None))
 
 
-def _vectors(context: Any, builder: Any, kind: Any, value: Any, like: Lanes) -> list[Any]:
+def _vectors(context: Any, builder: Any, kind: Any, value: Any, like: SimdVector) -> list[Any]:
     """Broadcast any operand to one vector for each component of ``like``."""
-    if isinstance(kind, Lanes):
+    if isinstance(kind, SimdVector):
         vectors = cgutils.unpack_tuple(builder, value, kind.components)
     else:
         vectors = [_splat(builder, x) for x in _scalars(context, builder, kind, value, like.dtype)]
@@ -88,12 +88,12 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _broadcast(*kinds: Any) -> Lanes | None:
-    dtypes = {kind.dtype for kind in kinds if isinstance(kind, Lanes)}
+def _broadcast(*kinds: Any) -> SimdVector | None:
+    dtypes = {kind.dtype for kind in kinds if isinstance(kind, SimdVector)}
     counts = {_count(kind) for kind in kinds} - {1}
     if len(dtypes) != 1 or len(counts) > 1:
         return None
-    return Lanes(dtypes.pop(), counts.pop() if counts else 1)
+    return SimdVector(dtypes.pop(), counts.pop() if counts else 1)
 
 
 def _pointwise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -115,10 +115,10 @@ for _operator, _instruction in [
     (operator.truediv, ir.IRBuilder.fdiv),
 ]:
     type_callable(_operator)(lambda _: lambda left, right: _broadcast(left, right))
-    for _other in (Lanes, types.Number, types.BaseTuple):
-        lower_builtin(_operator, Lanes, _other)(_pointwise(_instruction))
-        if _other is not Lanes:
-            lower_builtin(_operator, _other, Lanes)(_pointwise(_instruction))
+    for _other in (SimdVector, types.Number, types.BaseTuple):
+        lower_builtin(_operator, SimdVector, _other)(_pointwise(_instruction))
+        if _other is not SimdVector:
+            lower_builtin(_operator, _other, SimdVector)(_pointwise(_instruction))
 
 
 def _define(emit: Callable[..., Any], *kinds: Any) -> Any:
@@ -168,7 +168,7 @@ def total(typing: Any, x: Any) -> Any:
         parts = _vectors(context, builder, x, values[0], x)
         return cgutils.pack_array(builder, [reduce(builder.fadd, parts)])
 
-    return Lanes(x.dtype, 1)(x), codegen
+    return SimdVector(x.dtype, 1)(x), codegen
 
 
 @intrinsic
@@ -184,7 +184,7 @@ def dot(typing: Any, x: Any, y: Any) -> Any:
             result = _llvm("fmuladd")(builder, a, b, result)
         return cgutils.pack_array(builder, [result])
 
-    return None if both is None else (Lanes(both.dtype, 1)(x, y), codegen)
+    return None if both is None else (SimdVector(both.dtype, 1)(x, y), codegen)
 
 
 @intrinsic
@@ -203,7 +203,7 @@ def sum_lanes(typing: Any, x: Any) -> Any:
 @intrinsic
 def spread(typing: Any, scalars: Any) -> Any:
     """A component for each scalar of a tuple, equal in all lanes."""
-    result = Lanes(scalars.dtype, len(scalars))
+    result = SimdVector(scalars.dtype, len(scalars))
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.pack_array(builder, _vectors(context, builder, scalars, values[0], result))
@@ -296,7 +296,7 @@ def load(typing: Any, base: Any, index: Any, offsets: Any, count: Any) -> Any:
         loaded = [_call(builder, name, vector, [address, *rest]) for address in addresses]
         return cgutils.pack_array(builder, loaded)
 
-    return Lanes(base.dtype, _count(offsets))(base, index, offsets, count), codegen
+    return SimdVector(base.dtype, _count(offsets))(base, index, offsets, count), codegen
 
 
 @intrinsic
@@ -306,7 +306,7 @@ def store(typing: Any, base: Any, index: Any, offsets: Any, count: Any, x: Any) 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         addresses, vector, mask = _places(context, builder, signature, values)
         name = f"llvm.masked.store.{_suffix(vector)}.p0"
-        parts = _vectors(context, builder, x, values[4], Lanes(base.dtype, len(addresses)))
+        parts = _vectors(context, builder, x, values[4], SimdVector(base.dtype, len(addresses)))
         for part, address in zip(parts, addresses, strict=True):
             _call(builder, name, ir.VoidType(), [part, address, _INT32(1), mask])
         return context.get_dummy_value()

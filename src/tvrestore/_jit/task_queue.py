@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from .compile import inline
 from .simd import intrinsic, pointer
-from .threads import Team
+from .threads import Threads
 
-_PATIENCE = 100_000  # looks at the board, which take about as long as a sleep and a waking
+_PATIENCE = 100_000  # looks at the queue, which take about as long as a sleep and a waking
 _NAPS = 5e-5, 2e-3  # seconds: the first and the longest
 
 
-class Board(NamedTuple):
+class TaskQueue(NamedTuple):
     """Task ``t`` waits for those in ``range(*tasks[t, :2])``. The other columns are the job's."""
 
     tasks: NDArray[np.intp]
@@ -50,38 +50,38 @@ def _step(typing: Any, address: Any, old: Any) -> Any:
 
 
 @inline
-def claim(board: Board) -> int:
+def claim(queue: TaskQueue) -> int:
     """The next task. Negative if none is left, or if it is not ready soon."""
-    claimed = pointer(board.marks, len(board.tasks))
+    claimed = pointer(queue.marks, len(queue.tasks))
     for _ in range(_PATIENCE):
         task: int = _read(claimed)
-        if task == len(board.tasks) or board.halt[0]:
+        if task == len(queue.tasks) or queue.halt[0]:
             break
-        awaited = board.tasks[task, 0]
-        while awaited < board.tasks[task, 1] and _read(pointer(board.marks, awaited)):
+        awaited = queue.tasks[task, 0]
+        while awaited < queue.tasks[task, 1] and _read(pointer(queue.marks, awaited)):
             awaited += 1
-        if awaited == board.tasks[task, 1] and _step(claimed, task) == task:
+        if awaited == queue.tasks[task, 1] and _step(claimed, task) == task:
             return task
     return -1
 
 
 @inline
-def finish(board: Board, task: int) -> None:
-    _step(pointer(board.marks, task), 0)
+def finish(queue: TaskQueue, task: int) -> None:
+    _step(pointer(queue.marks, task), 0)
 
 
 def work_through(
-    job: Callable[[Board], None], tasks: NDArray[np.intp], team: Team, work: int
+    job: Callable[[TaskQueue], None], tasks: NDArray[np.intp], threads: Threads, work: int
 ) -> None:
     """Call a kernel that `claim`s and `finish`es tasks, on several threads, until all are done."""
-    board = Board(tasks, np.zeros(len(tasks) + 1, np.intp), team.halt)
+    queue = TaskQueue(tasks, np.zeros(len(tasks) + 1, np.intp), threads.halt)
 
     def attend() -> None:
         nap = _NAPS[0]
-        job(board)
-        while board.marks[-1] < len(tasks) and not board.halt[0]:
+        job(queue)
+        while queue.marks[-1] < len(tasks) and not queue.halt[0]:
             time.sleep(nap)
             nap = min(2 * nap, _NAPS[1])
-            job(board)
+            job(queue)
 
-    team.run([attend] * min(team.size_for(work), len(tasks)), work)
+    threads.run([attend] * min(threads.size_for(work), len(tasks)), work)

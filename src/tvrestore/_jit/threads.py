@@ -18,12 +18,12 @@ from .._progress import INTERVAL, Reporter
 # Work is counted in updates of one pixel, about a nanosecond each.
 _WORK_FOR_A_THREAD = 250_000  # less than this does not repay waking a thread
 _WORK_TO_WATCH = 50_000_000  # more than this would keep the caller from reports and Ctrl-C
-_MOST_THREADS = 1024  # started only on demand
+_MAX_THREADS = 1024  # started only on demand
 
 
 @functools.cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="tvrestore")
+    return ThreadPoolExecutor(_MAX_THREADS, thread_name_prefix="tvrestore")
 
 
 if hasattr(os, "register_at_fork"):
@@ -62,7 +62,7 @@ def split(length: int, parts: int) -> list[tuple[int, int]]:
     return [(length * i // parts, length * (i + 1) // parts) for i in range(parts)]
 
 
-class Team:
+class Threads:
     """The threads of one call, and its line back to the caller.
 
     Attributes
@@ -90,12 +90,12 @@ class Team:
         The caller takes its share of a short job. It only watches a long one, so that the
         callback and Ctrl-C are heard; a cancelled task is abandoned, not waited for.
         """
-        queue = deque(tasks)
+        waiting = deque(tasks)
 
         def drain() -> None:
             while not self.halt[0]:
                 try:
-                    task = queue.popleft()
+                    task = waiting.popleft()
                 except IndexError:
                     return
                 task()
@@ -104,7 +104,7 @@ class Team:
         futures: list[Future[None]] = []
         try:
             with contextlib.suppress(RuntimeError):  # no new threads, as at interpreter exit
-                for _ in range(min(len(queue), self.size_for(work)) - (not watching)):
+                for _ in range(min(len(waiting), self.size_for(work)) - (not watching)):
                     futures.append(_pool().submit(drain))
             while watching and wait(futures, INTERVAL / 2).not_done:
                 self.progress.tick()

@@ -11,21 +11,21 @@ from .blur.operators import inner
 
 DEFAULT_DIMENSION = 3
 _PERIOD = 4  # steps
-_MOST_DIMENSION = 32
+_MAX_DIMENSION = 32
 
 
 def checked_dimension(krylov: object) -> int | None:
     """The ``krylov`` argument."""
     dimension = None if krylov is None else integer("krylov", krylov)
-    if dimension and dimension > _MOST_DIMENSION:
+    if dimension and dimension > _MAX_DIMENSION:
         raise ValueError(
             f"krylov={dimension} would keep too many copies of the image. Pass at most "
-            f"{_MOST_DIMENSION}."
+            f"{_MAX_DIMENSION}."
         )
     return dimension
 
 
-class Krylov:
+class AndersonAcceleration:
     """Every fourth step, replaces a state by the combination of its last few with least residual.
 
     The residual of a state is the change that a step makes to it. A combination whose next step is

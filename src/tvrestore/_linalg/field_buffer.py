@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from .._jit.simd import LANES
 from .._methods.relaxation.slabs import aligned_zeros, long_axes, round_up
 from .._methods.relaxation.stencil import Offsets
-from .neighbor_mask import link_bits
+from .neighbor_mask import neighbor_mask
 
 _LINE = math.lcm(16, LANES)  # whole vectors, and whole cache lines of float32
 _PAGE = 1024
 _STAGGER = 5 * _LINE  # keeps equal indices of two fields out of the same cache set
-_LEAST_SLAB = 512  # pixels: spreads the cost of starting a loop
+_MIN_SLAB = 512  # pixels: spreads the cost of starting a loop
 
 
 def shifted(fields: int | Offsets, shifts: Offsets, sign: int = 1) -> Offsets:
@@ -22,7 +22,7 @@ def shifted(fields: int | Offsets, shifts: Offsets, sign: int = 1) -> Offsets:
     return tuple(int(at) for at in np.add(fields, np.multiply(sign, shifts)))
 
 
-class Planes:
+class FieldBuffer:
     """Zeroed fields, each with a margin that a stencil may read.
 
     Axes of length 1 are dropped. Each image is padded with invalid pixels to a whole number of
@@ -37,8 +37,8 @@ class Planes:
         One over the spacing of each axis, in the buffer's type.
     pitch : int
         The distance between two images.
-    links : ndarray
-        See `link_bits`. It has one row for each image, or one for all, after a margin.
+    neighbors : ndarray
+        See `neighbor_mask`. It has one row for each image, or one for all, after a margin.
     """
 
     def __init__(
@@ -54,13 +54,15 @@ class Planes:
         self.ahead = tuple(math.prod(self.shape[axis + 1 :]) for axis in range(self.ndim))
         self.real = np.dtype(dtype).type
         self.factor = tuple(self.real(1 / spacing[axis]) for axis in axes)
-        even = -(-self.size // max(self.size // _LEAST_SLAB, 1))  # leaves little padding
-        self.slab = round_up(self.ahead[0] if self.ahead[0] >= _LEAST_SLAB else even, _LINE)
+        even = -(-self.size // max(self.size // _MIN_SLAB, 1))  # leaves little padding
+        self.slab = round_up(self.ahead[0] if self.ahead[0] >= _MIN_SLAB else even, _LINE)
         self.num_slabs = -(-self.size // self.slab)
         self.pitch = self.num_slabs * self.slab
         valid = np.ones((1, *self.shape), bool) if valid is None else valid
-        links = self.padded(link_bits(valid.reshape(-1, *self.shape), 1))
-        self.links = np.pad(links.ravel(), (self.slab, 0))[self.slab :].reshape(links.shape)
+        neighbors = self.padded(neighbor_mask(valid.reshape(-1, *self.shape), 1))
+        self.neighbors = np.pad(neighbors.ravel(), (self.slab, 0))[self.slab :].reshape(
+            neighbors.shape
+        )
         self._end = self.slab
 
     def padded(self, stack: NDArray[Any]) -> NDArray[Any]:

@@ -13,10 +13,10 @@ import numpy as np
 from .._core.problem import Field
 
 _COARSEST = 40  # unknowns
-_MOST_ENTRIES = 2**31 - 1  # pyamg's indices have 32 bits
+_MAX_ENTRIES = 2**31 - 1  # pyamg's indices have 32 bits
 
 
-def most_for_multigrid(ndim: int) -> int:
+def max_for_multigrid(ndim: int) -> int:
     """The most pixels for which a solve takes minutes and a few gigabytes, and not more."""
     return 2**22 if ndim <= 2 else 2**21 if ndim == 3 else 2**19
 
@@ -27,8 +27,8 @@ def bytes_for_multigrid(ndim: int, krylov: int) -> int:
 
 
 def refuse_large(shape: tuple[int, ...], method: str, advice: str, with_margin: int = 0) -> None:
-    """Raise if an image is beyond `most_for_multigrid`, or its margin makes it far larger."""
-    most = most_for_multigrid(len(shape))
+    """Raise if an image is beyond `max_for_multigrid`, or its margin makes it far larger."""
+    most = max_for_multigrid(len(shape))
     if math.prod(shape) > most or with_margin > 2 * most:
         margin = " with the margin that psf needs" * (math.prod(shape) <= most)
         raise ValueError(
@@ -57,7 +57,7 @@ class Multigrid:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        if matrix.nnz > _MOST_ENTRIES:
+        if matrix.nnz > _MAX_ENTRIES:
             raise ValueError("The image is too large for multigrid. Use another method, or tiles.")
         self.matrix = sparse.csr_array(matrix, dtype=np.float64, copy=True)
         self.matrix.sum_duplicates()

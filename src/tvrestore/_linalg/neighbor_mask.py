@@ -20,11 +20,11 @@ def bits_needed(ndim: int, order: int) -> int:
     return 1 + ndim if order == 1 else 1 + 2 * ndim + ndim * (ndim - 1) // 2
 
 
-def link_bits(valid: NDArray[np.bool_], order: int) -> NDArray[np.unsignedinteger]:
+def neighbor_mask(valid: NDArray[np.bool_], order: int) -> NDArray[np.unsignedinteger]:
     """The bits of every pixel in a stack of images."""
     axes = range(1, valid.ndim)
-    links = valid.astype(np.min_scalar_type(2 ** bits_needed(len(axes), order) - 1), order="C")
-    word = links.dtype.type
+    neighbors = valid.astype(np.min_scalar_type(2 ** bits_needed(len(axes), order) - 1), order="C")
+    word = neighbors.dtype.type
 
     def ends(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
         before = (slice(None),) * axis
@@ -33,11 +33,13 @@ def link_bits(valid: NDArray[np.bool_], order: int) -> NDArray[np.unsignedintege
     for axis in axes:
         near, far = ends(axis)
         joined = valid[near] & valid[far]
-        links[near] |= joined * word(1 << axis)
+        neighbors[near] |= joined * word(1 << axis)
         if order == 2:
-            links[far] |= joined * word(1 << (len(axes) + axis))
+            neighbors[far] |= joined * word(1 << (len(axes) + axis))
     if order == 2:
         for bit, (first, second) in enumerate(combinations(axes, 2), 1 + 2 * len(axes)):
             near, far = ends(second)
-            links[near] |= ((links[near] & links[far] & word(1 << first)) != 0) * word(1 << bit)
-    return links
+            neighbors[near] |= ((neighbors[near] & neighbors[far] & word(1 << first)) != 0) * word(
+                1 << bit
+            )
+    return neighbors

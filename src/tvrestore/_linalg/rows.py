@@ -15,29 +15,31 @@ from numpy.typing import NDArray
 
 from .._jit.compile import inline
 from .._jit.simd import LANES
-from .._jit.threads import Team
+from .._jit.threads import Threads
 
-tuple_setitem: Any = tuples.tuple_setitem  # untyped, as `lanes.intrinsic` is
+tuple_setitem: Any = tuples.tuple_setitem  # untyped, as `simd.intrinsic` is
 
-MOST_AXES = 31  # for the bits to fit a word
+MAX_AXES = 31  # for the bits to fit a word
 _BLOCK = 2**15  # pixels in one task, whatever the number of threads, so that sums repeat
 
 
-def links_within(region: NDArray[np.bool_], data: NDArray[np.bool_], periodic: bool) -> Any:
+def periodic_neighbor_mask(
+    region: NDArray[np.bool_], data: NDArray[np.bool_], periodic: bool
+) -> Any:
     """The bits of a grid whose differences join pixels of ``region``."""
-    links = data.astype(np.min_scalar_type(2 ** (1 + 2 * region.ndim) - 1))
-    word = links.dtype.type
+    neighbors = data.astype(np.min_scalar_type(2 ** (1 + 2 * region.ndim) - 1))
+    word = neighbors.dtype.type
     for axis, length in enumerate(region.shape):
         joined = region & np.roll(region, -1, axis)
         if not periodic or length == 1:
             np.moveaxis(joined, axis, 0)[-1] = False
-        links |= joined * word(2 << axis)
-        links |= np.roll(joined, 1, axis) * word(2 << (region.ndim + axis))
-    return links.ravel()
+        neighbors |= joined * word(2 << axis)
+        neighbors |= np.roll(joined, 1, axis) * word(2 << (region.ndim + axis))
+    return neighbors.ravel()
 
 
 @inline
-def neighbours(shape: Any, row: int) -> Any:
+def row_offsets(shape: Any, row: int) -> Any:
     """The offsets to the next and previous pixel along each axis.
 
     Along the last axis they hold for the inside of the row. See `at_ends`.
@@ -71,13 +73,15 @@ def at_ends(ahead: Any, behind: Any, column: int, width: int) -> Any:
     )
 
 
-def pointwise(team: Team, function: Callable[..., Any], fields: Sequence[Any], *rest: Any) -> Any:
+def pointwise(
+    threads: Threads, function: Callable[..., Any], fields: Sequence[Any], *rest: Any
+) -> Any:
     """`in_blocks` for a kernel that takes flat arrays of one size."""
-    return in_blocks(team, fields[0].size, 1, function, *(f.reshape(-1) for f in fields), *rest)
+    return in_blocks(threads, fields[0].size, 1, function, *(f.reshape(-1) for f in fields), *rest)
 
 
 def in_blocks(
-    team: Team, count: int, size: int, function: Callable[..., Any], *arguments: Any
+    threads: Threads, count: int, size: int, function: Callable[..., Any], *arguments: Any
 ) -> Any:
     """Sum ``function(first, last, *arguments)`` over blocks of ``count`` rows of ``size``."""
     step = max(1, _BLOCK // size)
@@ -89,5 +93,5 @@ def in_blocks(
         last = min((index + 1) * step, count)
         results[index] = function(index * step, last, *arguments) or 0.0
 
-    team.run([partial(run, index) for index in range(len(results))], count * size)
+    threads.run([partial(run, index) for index in range(len(results))], count * size)
     return np.sum(results, axis=0)

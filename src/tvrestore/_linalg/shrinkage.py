@@ -1,7 +1,7 @@
 """The pointwise steps of the split ``d = D u``, on the grids of `rows`.
 
 The state is ``t = D u + b``. Its projection on a ball is the Bregman variable ``b``, and the rest
-is ``d = shrink(t)``. Where a link is absent ``b`` is zero.
+is ``d = shrink(t)``. Where a difference is masked, ``b`` is zero.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from .._jit.simd import (
     total,
     where_bits,
 )
-from .rows import at_ends, is_inside, neighbours, tuple_setitem
+from .rows import at_ends, is_inside, row_offsets, tuple_setitem
 
 HERE = (0,)
 _TINY = 1e-30
@@ -30,7 +30,7 @@ _TINY = 1e-30
 class Stencil(NamedTuple):
     """``parts`` are the offsets of a field's components, and ``factors`` one over the spacing.
 
-    A ``free`` difference is taken even where its link is absent, and merely costs nothing there.
+    A ``free`` difference is taken even where it is masked, and merely costs nothing there.
     """
 
     shape: tuple[int, ...]
@@ -38,7 +38,7 @@ class Stencil(NamedTuple):
     factors: tuple[Any, ...]
     isotropic: bool
     free: bool
-    has_local: bool
+    has_map: bool
 
 
 @inline
@@ -57,30 +57,30 @@ def magnitude(g: Any, isotropic: bool) -> Any:
 
 
 @inline
-def local_weight(local: Any, at: int, count: int, stencil: Stencil) -> Any:
+def map_at(weight_map: Any, at: int, count: int, stencil: Stencil) -> Any:
     """The weight map, or ones."""
-    if stencil.has_local:
-        return load(local, at, HERE, count)
-    return load(local, 0, HERE, 0) + 1
+    if stencil.has_map:
+        return load(weight_map, at, HERE, count)
+    return load(weight_map, 0, HERE, 0) + 1
 
 
 @inline
 def _shrink(at: int, count: int, ahead: Any, fields: Any, stencil: Stencil, steps: Any) -> Any:
-    u, state, pushed, links, local = fields
+    u, state, d_minus_b, neighbors, weight_map = fields
     radius, relaxation, rescale = steps
-    flags, weight = load(links, at, HERE, count), local_weight(local, at, count, stencil)
+    flags, weight = load(neighbors, at, HERE, count), map_at(weight_map, at, count, stencil)
     slope = (load(u, at, ahead, count) - load(u, at, HERE, count)) * stencil.factors
-    linked = where_bits(flags, 1, slope)
+    present = where_bits(flags, 1, slope)
     t = load(state, at, stencil.parts, count)
     before = project(t, flags, weight * radius, stencil.isotropic)
-    misfit = (slope if stencil.free else linked) - t + before
+    misfit = (slope if stencil.free else present) - t + before
     t = t + misfit * relaxation
     b = project(t, flags, weight * radius, stencil.isotropic)
     d = t - b
     store(state, at, stencil.parts, count, d + b * rescale)
-    store(pushed, at, stencil.parts, count, d - b * rescale)
+    store(d_minus_b, at, stencil.parts, count, d - b * rescale)
     change = b - before
-    return dot(misfit, misfit), dot(change, change), weight * magnitude(linked, stencil.isotropic)
+    return dot(misfit, misfit), dot(change, change), weight * magnitude(present, stencil.isotropic)
 
 
 @kernel
@@ -89,9 +89,9 @@ def shrink(
     last: int,
     u: Any,
     t: Any,
-    pushed: Any,
-    links: Any,
-    local: Any,
+    d_minus_b: Any,
+    neighbors: Any,
+    weight_map: Any,
     stencil: Any,
     steps: Any,
 ) -> tuple[float, float, float]:
@@ -99,10 +99,16 @@ def shrink(
 
     Gives the sums of ``|D u - d|**2``, the squared change in ``b``, and the weighted ``|D u|``.
     """
-    fields = pointer(u, 0), pointer(t, 0), pointer(pushed, 0), pointer(links, 0), pointer(local, 0)
+    fields = (
+        pointer(u, 0),
+        pointer(t, 0),
+        pointer(d_minus_b, 0),
+        pointer(neighbors, 0),
+        pointer(weight_map, 0),
+    )
     width, misfit, moved, variation = stencil.shape[-1], 0.0, 0.0, 0.0
     for row in range(first, last):
-        ahead, behind = neighbours(stencil.shape, row)
+        ahead, behind = row_offsets(stencil.shape, row)
         squares = moves = lengths = load(fields[0], 0, HERE, 0)
         column = 0
         while column < width:
@@ -130,11 +136,11 @@ def adjoint(field: Any, at: int, count: int, behind: Any, stencil: Stencil) -> A
 
 
 @kernel
-def pull(first: int, last: int, out: Any, pushed: Any, stencil: Any, penalty: Any) -> None:
-    """``out = penalty * D^T pushed``."""
-    target, field, width = pointer(out, 0), pointer(pushed, 0), stencil.shape[-1]
+def pull(first: int, last: int, out: Any, d_minus_b: Any, stencil: Any, penalty: Any) -> None:
+    """``out = penalty * D^T d_minus_b``."""
+    target, field, width = pointer(out, 0), pointer(d_minus_b, 0), stencil.shape[-1]
     for row in range(first, last):
-        ahead, behind = neighbours(stencil.shape, row)
+        ahead, behind = row_offsets(stencil.shape, row)
         column = 0
         while column < width:
             at, count = row * width + column, LANES

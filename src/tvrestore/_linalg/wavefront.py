@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 
 from .._jit.compile import inline
 from .._jit.simd import pointer
-from .._jit.task_queue import Board
+from .._jit.task_queue import TaskQueue
 from .._jit.threads import split
 
 _SHARES = 4  # for each thread, so that a late or slow one takes fewer
-_LEAST_DEPTH = 4  # iterations in a band, below which an image is not worth cutting
+_MIN_DEPTH = 4  # iterations in a band, below which an image is not worth cutting
 
 
 class Task(NamedTuple):
     """Some iterations on some images, between two slabs. Each pair is a range."""
 
-    first_awaited: int  # tasks, as on a `Board`
+    first_awaited: int  # tasks, as on a `TaskQueue`
     last_awaited: int
     first_step: int
     last_step: int
@@ -37,8 +37,8 @@ class Task(NamedTuple):
 
 
 @inline
-def read_task(board: Board, number: int) -> Task:
-    at = pointer(board.tasks, number * board.tasks.shape[1])
+def read_task(queue: TaskQueue, number: int) -> Task:
+    at = pointer(queue.tasks, number * queue.tasks.shape[1])
     return Task(at[0], at[1], at[2], at[3], at[4], at[5], at[6], at[7], at[8], at[9])
 
 
@@ -74,14 +74,14 @@ def _in_bands(passes: list[tuple[int, int]], items: int, slabs: int, count: int)
 
 @functools.lru_cache(256)
 def plan(
-    steps: int, items: int, slabs: int, order: int, depth: int, threads: int
+    steps: int, items: int, slabs: int, order: int, depth: int, num_threads: int
 ) -> NDArray[np.intp]:
     """`Task`s for ``steps`` iterations, of which a band runs at most ``depth`` at a time."""
     # A band must hold half a wedge at each end, with the slabs that those read.
-    room = slabs // (2 * order * threads) - 2
-    if items >= _SHARES * threads or items % threads == 0 or room < _LEAST_DEPTH:
-        groups = split(items, min(items, _SHARES * threads))
+    room = slabs // (2 * order * num_threads) - 2
+    if items >= _SHARES * num_threads or items % num_threads == 0 or room < _MIN_DEPTH:
+        groups = split(items, min(items, _SHARES * num_threads))
         return np.array([Task(0, 0, 0, steps, *group, 0, slabs, 0, 0) for group in groups], np.intp)
-    passes = -(-steps // min(depth, max(room // 2 - 1, _LEAST_DEPTH)))  # two bands for each thread
-    shares = min(_SHARES, slabs // (2 * order * threads * (-(-steps // passes) + 2)))
-    return np.array(_in_bands(split(steps, passes), items, slabs, shares * threads), np.intp)
+    passes = -(-steps // min(depth, max(room // 2 - 1, _MIN_DEPTH)))  # two bands for each thread
+    shares = min(_SHARES, slabs // (2 * order * num_threads * (-(-steps // passes) + 2)))
+    return np.array(_in_bands(split(steps, passes), items, slabs, shares * num_threads), np.intp)

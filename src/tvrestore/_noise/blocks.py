@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._core.problem import Field
 from .._linalg.dct import transformed
 
-_MOST_BLOCKS = 10_000
+_MAX_BLOCKS = 10_000
 _ENOUGH_BLOCKS = 16
 _LOW_BAND = 0.7  # sum of the two frequencies, each from 0 to 1
 
@@ -94,7 +94,7 @@ class Blocks:
 def _step(shape: tuple[int, ...], block: tuple[int, int]) -> int:
     """The distance between blocks in a stack of planes."""
     down, across = shape[1] - block[0] + 1, shape[2] - block[1] + 1
-    return math.ceil((shape[0] * down * across / _MOST_BLOCKS) ** (0.5 if down > 1 else 1))
+    return math.ceil((shape[0] * down * across / _MAX_BLOCKS) ** (0.5 if down > 1 else 1))
 
 
 def _cut(planes: NDArray[np.generic], shape: tuple[int, int]) -> NDArray[np.generic]:

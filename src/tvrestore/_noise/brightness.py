@@ -13,14 +13,14 @@ from .._core.problem import Field
 from .blocks import Bands, smallest
 from .model import NoiseModel, rescaled
 
-_MOST_BINS = 13
+_MAX_BINS = 13
 _TIE = 1e-5  # in units of the image's deviation
-_LEAST_IN_BIN = 60
+_MIN_IN_BIN = 60
 _FLATTEST = 0.2
 _MODEL_ERROR = 0.03  # relative: no camera follows the curve exactly
 _EVIDENCE = 35.0  # in chi-squared, for a curve over a constant
 _EVIDENCE_FOR_SPECKLE = 12.0  # for a parabola over a line
-_LEAST_SPAN = 1.3  # ratio of variances below which a constant serves as well
+_MIN_SPAN = 1.3  # ratio of variances below which a constant serves as well
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,15 @@ def _bins(mean: Field) -> list[NDArray[np.intp]]:
 
     Blocks of equal mean, which whole counts make common, share a bin whatever their rounding.
     """
-    count = min(_MOST_BINS, len(mean) // _LEAST_IN_BIN)
+    count = min(_MAX_BINS, len(mean) // _MIN_IN_BIN)
     ends = [len(mean) * i // count for i in range(1, (count + 1) // 2)]
-    while ends and ends[0] >= 2 * _LEAST_IN_BIN:
+    while ends and ends[0] >= 2 * _MIN_IN_BIN:
         ends.insert(0, ends[0] // 2)
     order = np.argsort(mean)
     ranked, ranks = mean[order], np.array(ends, np.intp)
     edges = np.concatenate([ranked[ranks - 1] + _TIE, ranked[-ranks] - _TIE])
     bins = np.split(order, np.searchsorted(ranked, np.sort(edges)))
-    return [members for members in bins if 2 * len(members) >= _LEAST_IN_BIN]
+    return [members for members in bins if 2 * len(members) >= _MIN_IN_BIN]
 
 
 def _points(bands: Bands, bins: list[NDArray[np.intp]], expected: Field) -> _Points:
@@ -123,7 +123,7 @@ def fit_curve(bands: Bands, limits: tuple[float, float]) -> NoiseModel | None:
     dark = sign * max(darkest, sign * limits[end])
     model, misfit = _rising(points, dark, sign)
     fitted = model.variance(points.mean)
-    if constant - misfit < max(_EVIDENCE, misfit) or fitted.max() < _LEAST_SPAN * fitted.min():
+    if constant - misfit < max(_EVIDENCE, misfit) or fitted.max() < _MIN_SPAN * fitted.min():
         return None
     expected = np.maximum(model.variance(bands.mean.astype(float)), 0.01 * points.variance.min())
     return _rising(_points(bands, bins, expected), dark, sign)[0]

@@ -13,10 +13,10 @@ _WIDTHS = np.arange(0.2, 1.501, 0.025)
 # Rounding and fine detail leave a white floor, which matters where a wide blur leaves nothing.
 _FLOORS = np.array([0, *np.geomspace(3e-4, 0.06, 12)])
 # The grain and fine texture of a photograph pass for a blur of up to about this width.
-_LEAST_WIDTH = 0.42
-_MOST_MISFIT = 0.45  # scatter of the log spectrum: noise shows about 0.1, patterns 0.5 and more
+_MIN_WIDTH = 0.42
+_MAX_MISFIT = 0.45  # scatter of the log spectrum: noise shows about 0.1, patterns 0.5 and more
 _WIDE = 1.1
-_MOST_FLOOR_WHEN_WIDE = 0.012
+_MAX_FLOOR_WHEN_WIDE = 0.012
 
 
 def _taps(width: float) -> Field:
@@ -92,7 +92,7 @@ def _refit(blocks: Blocks, colour: Field) -> _Fit | None:
     cost = np.log(np.einsum("k,fwk->fw", observed[high], inverse)) + logarithm
     best = int(cost.min(axis=1).argmin())
     width, floor = _lowest(cost[best], _WIDTHS), float(_FLOORS[best])
-    if width < _LEAST_WIDTH:
+    if width < _MIN_WIDTH:
         return None
     colour = (_spectrum(blocks.shape, width) + floor) / (1 + floor)
     return _Fit(width, floor, colour, float(np.log(observed / colour)[low].std()))
@@ -112,5 +112,5 @@ def fit_colour(blocks: Blocks) -> tuple[float, Field | None]:
             return 0.0, None
         width, floor, colour, misfit = fit
     # A wide blur above a plain white floor is white noise on a smooth texture.
-    textured = misfit > _MOST_MISFIT or (width > _WIDE and floor > _MOST_FLOOR_WHEN_WIDE)
+    textured = misfit > _MAX_MISFIT or (width > _WIDE and floor > _MAX_FLOOR_WHEN_WIDE)
     return (0.0, None) if textured else (width, colour)

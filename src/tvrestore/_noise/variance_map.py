@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.problem import Field
-from .._jit.threads import Team
+from .._jit.threads import Threads
 from .._linalg.diffusion import local_mean
 from .model import NoiseModel
 
-_LEAST_VARIANCE = 1e-6  # relative to the reference: a weight must stay positive
-_MOST_VARIANCE = 1e12
+_MIN_VARIANCE = 1e-6  # relative to the reference: a weight must stay positive
+_MAX_VARIANCE = 1e12
 
 
 def _relative(model: NoiseModel, intensity: Field) -> Field:
@@ -32,13 +32,13 @@ def local_variance(
     values: Field,
     valid: NDArray[np.bool_] | None,
     spacing: tuple[float, ...],
-    team: Team,
+    threads: Threads,
 ) -> Field | None:
     """The variance of each pixel of a stack over ``model.sigma**2``; None if that is always 1."""
     if model.is_constant or model.sigma == 0:
         return None
-    variance = _relative(model, local_mean(values, valid, spacing, team))
-    np.clip(variance, _LEAST_VARIANCE, _MOST_VARIANCE, out=variance)
+    variance = _relative(model, local_mean(values, valid, spacing, threads))
+    np.clip(variance, _MIN_VARIANCE, _MAX_VARIANCE, out=variance)
     if valid is not None:
         variance[~valid] = 1
     return variance

@@ -18,9 +18,9 @@ from .stored import Window, is_dask, is_lazy
 _WHOLE = 2**17  # pixels: a smaller image is not cut
 _PIXELS = 2**18
 _EXACT_MEAN = 2**22
-_MOST_CROPS = 512
-_MOST_CELLS = 2**15  # that are searched for content in memory
-_MOST_LAZY_CELLS = 2**10
+_MAX_CROPS = 512
+_MAX_CELLS = 2**15  # that are searched for content in memory
+_MAX_LAZY_CELLS = 2**10
 
 
 def _spread(counts: list[int], most: int) -> NDArray[np.intp]:
@@ -96,7 +96,7 @@ def _crop_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> tuple[int, .
     return tuple(crop)
 
 
-class Sample:
+class CropSampler:
     """Crops of a source, read when first needed, and no more of them than are needed."""
 
     def __init__(self, source: Source, wanted: tuple[int, ...], progress: Reporter) -> None:
@@ -107,8 +107,8 @@ class Sample:
             self._crop = tuple(min(pair) for pair in zip(shape, wanted, strict=True))
         else:
             self._crop = _crop_shape(shape, wanted)
-        self._count = min(max(_PIXELS // max(math.prod(self._crop), 1), 1), _MOST_CROPS)
-        self._most = _MOST_LAZY_CELLS if is_lazy(source.image) else _MOST_CELLS
+        self._count = min(max(_PIXELS // max(math.prod(self._crop), 1), 1), _MAX_CROPS)
+        self._most = _MAX_LAZY_CELLS if is_lazy(source.image) else _MAX_CELLS
         self._windows = _windows(source, self._crop, self._most)
         self._rounds: list[tuple[Images, NDArray[np.bool_]]] = []
         self._seen = 0

@@ -11,7 +11,7 @@ from .._checks import integer, is_sequence, number, shown
 from .._warnings import warn
 
 _LARGE_SIDE = 16  # from here on, a last axis of 3 or 4 is more likely colour than depth
-_MOST_ASPECT = 1e6
+_MAX_ASPECT = 1e6
 
 
 def _axis(name: str, value: Any, ndim: int) -> int:
@@ -51,9 +51,9 @@ def _relative_spacing(spacing: Any, count: int) -> list[float]:
             f"along {count} axes. Pass one for each of those."
         )
     sizes = [number("spacing", size, above=True) for size in sizes]
-    if max(sizes) > _MOST_ASPECT * min(sizes):
+    if max(sizes) > _MAX_ASPECT * min(sizes):
         raise ValueError(
-            f"{shown('spacing', spacing)} differs by more than {_MOST_ASPECT:g} times. Use one "
+            f"{shown('spacing', spacing)} differs by more than {_MAX_ASPECT:g} times. Use one "
             "unit for all axes, or leave the coarse axis out of axes."
         )
     return [size / min(sizes) for size in sizes]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.problem import Field, Stop
+from .._core.problem import Field, StopRule
 from .._core.solver import Solver
 from .._info import Info
-from .._jit.threads import Team
+from .._jit.threads import Threads
 from .._noise.model import NoiseModel
 from .._noise.variance_map import local_variance
 from .joint import Mixing
@@ -24,7 +24,7 @@ class Setting:
 
     solver: Solver
     weight: float
-    stop: Stop
+    stop: StopRule
     accuracy: float = 0.0
 
     @property
@@ -47,14 +47,14 @@ class Plan:
         """Whether the weight varies from pixel to pixel."""
         return any(not model.is_constant for model in self.noise or ())
 
-    def variance(self, images: Images, channel: int, team: Team) -> Field | None:
+    def variance(self, images: Images, channel: int, threads: Threads) -> Field | None:
         """A channel's relative variance at each pixel, if that varies."""
         if self.noise is None:
             return None
         spacing = self.reader.layout.spacing
-        return local_variance(self.noise[channel], *images.channel(channel), spacing, team)
+        return local_variance(self.noise[channel], *images.channel(channel), spacing, threads)
 
-    def info(self, **reached: Any) -> Info:
+    def info(self, **criterion: Any) -> Info:
         """The tuned values, with what was reached."""
 
         def gathered(values: Any) -> Any:
@@ -65,7 +65,7 @@ class Plan:
             weight=gathered([float(setting.weight) for setting in self.settings]),
             noise=None if self.noise is None else gathered(self.noise),
             **{name: gathered([each[name] for each in tuned]) for name in (tuned or [{}])[0]},
-            **reached,
+            **criterion,
         )
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.problem import Field, NeedsDoublePrecision, Problem, Solution
-from .._jit.threads import Team
+from .._jit.threads import Threads
 from .plan import Setting
 
 _FAR_FROM_ZERO = 8  # times its amplitude: such an image is centred, to keep its digits
 _SAFE_MAGNITUDE = 2.0**20  # squares and their sums stay far from the limits of float32
-_MOST_WEIGHT = 1e60  # times the amplitude. Far less already flattens any image.
+_MAX_WEIGHT = 1e60  # times the amplitude. Far less already flattens any image.
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Stack:
 
     values: Field
     valid: NDArray[np.bool_] | None
-    local: Field | None
+    weight_map: Field | None
     spacing: tuple[float, ...]
 
 
@@ -37,7 +37,7 @@ def _single_will_do(values: Field, setting: Setting, amplitude: float) -> bool:
 
 
 def _solve_as(
-    real: Any, stack: Stack, setting: Setting, offset: Field, magnitude: float, team: Team
+    real: Any, stack: Stack, setting: Setting, offset: Field, magnitude: float, threads: Threads
 ) -> Solution:
     values, scale = stack.values, 1.0
     if magnitude and not 1 / _SAFE_MAGNITUDE < magnitude < _SAFE_MAGNITUDE:
@@ -50,10 +50,17 @@ def _solve_as(
             data = np.subtract(values, offset, out=np.empty(values.shape, real), dtype=float)
         else:
             data = values.astype(real, copy=False)
-    local = None if stack.local is None else stack.local.astype(real, copy=False)
-    weight = min(setting.weight * scale, _MOST_WEIGHT)
+    weight_map = None if stack.weight_map is None else stack.weight_map.astype(real, copy=False)
+    weight = min(setting.weight * scale, _MAX_WEIGHT)
     problem = Problem(
-        data, weight, stack.spacing, stack.valid, local, offset.ravel().astype(float), scale, team
+        data,
+        weight,
+        stack.spacing,
+        stack.valid,
+        weight_map,
+        offset.ravel().astype(float),
+        scale,
+        threads,
     )
     solution = setting.solver.solve(problem, setting.stop)
     rounded = moved or data.itemsize < values.itemsize
@@ -74,7 +81,9 @@ def _solve_as(
     return replace(solution, image=image, distance=solution.distance / scale + rounding)
 
 
-def solve_stack(stack: Stack, setting: Setting, low: Field, high: Field, team: Team) -> Solution:
+def solve_stack(
+    stack: Stack, setting: Setting, low: Field, high: Field, threads: Threads
+) -> Solution:
     """The solution in the units and type of the stack, whose images span ``low`` to ``high``.
 
     Its ``distance`` leaves out the last rounding to that type.
@@ -85,5 +94,5 @@ def solve_stack(stack: Stack, setting: Setting, low: Field, high: Field, team: T
     magnitude = float(np.maximum(np.abs(low - offset), np.abs(high - offset)).max())
     if _single_will_do(stack.values, setting, float(half.max()) or setting.weight):
         with contextlib.suppress(NeedsDoublePrecision):
-            return _solve_as(np.float32, stack, setting, offset, magnitude, team)
-    return _solve_as(np.float64, stack, setting, offset, magnitude, team)
+            return _solve_as(np.float32, stack, setting, offset, magnitude, threads)
+    return _solve_as(np.float64, stack, setting, offset, magnitude, threads)

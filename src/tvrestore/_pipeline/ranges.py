@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.problem import Field
-from .._jit.threads import Team, split
+from .._jit.threads import Threads, split
 
 Range = tuple[Field, Field]  # the least and greatest values, shaped to broadcast
 
@@ -22,8 +22,8 @@ def value_range(values: Field, valid: NDArray[np.bool_] | None, first_axis: int 
     return np.where(low > high, 0, low), np.where(low > high, 0, high)
 
 
-def clip_within(images: Field, low: Field, high: Field, team: Team) -> None:
+def clip_within(images: Field, low: Field, high: Field, threads: Threads) -> None:
     """Clip each image of a stack to its own range, in place."""
     work = images.size // 2
-    bands = [images[:, a:b] for a, b in split(images.shape[1], team.size_for(work))]
-    team.run([partial(band.clip, low, high, out=band) for band in bands], work)
+    bands = [images[:, a:b] for a, b in split(images.shape[1], threads.size_for(work))]
+    threads.run([partial(band.clip, low, high, out=band) for band in bands], work)

@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from .._checks import choice, flag, integer, is_sequence, number, shown
 from .._core.per_channel import check_count
-from .._core.problem import Stop
-from .._jit.threads import Team, default_workers
+from .._core.problem import StopRule
+from .._jit.threads import Threads, default_workers
 from .._noise.model import NoiseModel, rescaled
 from .._progress import Reporter
 from .._weights.tuning_sample import Refinement, Rule
@@ -45,9 +45,9 @@ class Request:
     weight: Rule | tuple[float, ...]
     refinement: Refinement | None
     noise: tuple[NoiseModel, ...] | None
-    stop: Stop
+    stop: StopRule
     joint: bool
-    team: Team
+    threads: Threads
     tile_workers: int
     return_info: bool
 
@@ -84,9 +84,9 @@ class Request:
             weight,
             refinement,
             noise,
-            Stop(eps, most, image_only=eps == 0 and not return_info),
+            StopRule(eps, most, image_only=eps == 0 and not return_info),
             joint,
-            Team(workers or default_workers(), Reporter(callback)),
+            Threads(workers or default_workers(), Reporter(callback)),
             workers or 1,
             return_info,
         )

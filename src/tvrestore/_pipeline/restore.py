@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.problem import Field, Solution, combined
-from .._jit.threads import Team
+from .._jit.threads import Threads
 from .plan import Plan, Setting, deviation
 from .precision import Stack, solve_stack
 from .ranges import Range, clip_within
@@ -17,11 +17,11 @@ from .source import Images
 
 @dataclass(frozen=True)
 class Outcome:
-    """A restored array. ``reached`` is as in `Solution`, and ``error_bound`` as in `Info`."""
+    """A restored array. ``criterion`` is as in `Solution`, and ``error_bound`` as in `Info`."""
 
     image: NDArray[Any]
     num_iter: int
-    reached: float
+    criterion: float
     error_bound: float | None
 
 
@@ -30,13 +30,13 @@ def _norm(array: Field) -> float:
     return largest and largest * math.sqrt(np.square(array / largest).sum(dtype=float))
 
 
-def _solve(stack: Stack, span: Range, setting: Setting, team: Team, clip: bool) -> Solution:
+def _solve(stack: Stack, span: Range, setting: Setting, threads: Threads, clip: bool) -> Solution:
     if setting.idle or (stack.valid is not None and not stack.valid.any()):
         return Solution(stack.values.copy(), 0, 0.0, 0.0)
-    solution = solve_stack(stack, setting, *span, team)
+    solution = solve_stack(stack, setting, *span, threads)
     image = solution.image
     if clip and setting.solver.keeps_range:
-        clip_within(image, *span, team)
+        clip_within(image, *span, threads)
     elif not np.isfinite(image).all(where=True if stack.valid is None else stack.valid):
         raise FloatingPointError(
             f"The result overflows {image.dtype}, or the iteration diverged. Rescale the image, "
@@ -45,20 +45,20 @@ def _solve(stack: Stack, span: Range, setting: Setting, team: Team, clip: bool) 
     return solution
 
 
-def solve_channels(plan: Plan, images: Images, team: Team, clip: bool) -> list[Solution]:
+def solve_channels(plan: Plan, images: Images, threads: Threads, clip: bool) -> list[Solution]:
     """Solve each channel, or each component, by itself. All share one ``image``, by channel."""
     count, mixing = len(plan.settings), plan.mixing
     fields, variances = images, None
     if mixing is not None:
         fields = mixing.forward(images)
-        variances = mixing.variances([plan.variance(images, i, team) for i in range(count)])
+        variances = mixing.variances([plan.variance(images, i, threads) for i in range(count)])
     result = np.empty_like(fields.values) if count > 1 else None
     parts = []
     for index, setting in enumerate(plan.settings):
-        variance = plan.variance(images, index, team) if variances is None else variances[index]
+        variance = plan.variance(images, index, threads) if variances is None else variances[index]
         stack = Stack(*fields.channel(index), deviation(variance), plan.reader.layout.spacing)
-        with team.progress.stage(index / count, (index + 1) / count):
-            part = _solve(stack, fields.range(index), setting, team, clip)
+        with threads.progress.stage(index / count, (index + 1) / count):
+            part = _solve(stack, fields.range(index), setting, threads, clip)
         if result is None:
             result = part.image[None]
         else:
@@ -118,7 +118,7 @@ def restore(
     plan: Plan,
     image: NDArray[Any],
     mask: NDArray[np.bool_] | None,
-    team: Team,
+    threads: Threads,
     *,
     whole: bool = True,
     certify: bool = False,
@@ -131,7 +131,7 @@ def restore(
     if image.size == 0 or all(setting.idle for setting in plan.settings):
         solution = Solution(images.values.copy(), 0, 0.0, 0.0)
     else:
-        parts = solve_channels(plan, images, team, whole)
+        parts = solve_channels(plan, images, threads, whole)
         solution = combined(parts, parts[0].image)
         del parts
         if plan.mixing is not None:
@@ -145,4 +145,4 @@ def restore(
         result = np.ma.MaskedArray(result, np.ma.getmask(image).copy())
         if result.dtype == image.dtype:
             result.fill_value = image.fill_value
-    return Outcome(result, solution.num_iter, solution.reached, bound)
+    return Outcome(result, solution.num_iter, solution.criterion, bound)

@@ -13,8 +13,8 @@ from .._noise.model import NoiseModel
 from .._noise.shared_noise import component_shares
 from .._noise.standard import mean_of, standardised
 from .._noise.variance_map import local_variance, stein_kernel
-from .._weights.tuning_sample import Evidence
-from .crops import Sample
+from .._weights.tuning_sample import TuningSample
+from .crops import CropSampler
 from .joint import Mixing
 from .plan import Plan, Setting
 from .request import Request
@@ -46,19 +46,19 @@ def _completed(model: NoiseModel, values: Field, valid: NDArray[np.bool_] | None
     return model
 
 
-def _noise(request: Request, sample: Sample, channel: int) -> NoiseModel:
+def _noise(request: Request, sampler: CropSampler, channel: int) -> NoiseModel:
     if request.noise is None:
-        request.team.progress.tick()
-        return fit_noise(*sample.crops([channel]).channel(0), request.source.layout.spacing)
+        request.threads.progress.tick()
+        return fit_noise(*sampler.crops([channel]).channel(0), request.source.layout.spacing)
     model = request.noise[channel]
     if model.is_constant or model.reference is not None:
         return model
-    return _completed(model, *sample.for_mean(channel))
+    return _completed(model, *sampler.for_mean(channel))
 
 
 def _see(request: Request, crops: Images, index: int, model: NoiseModel) -> _Seen:
     values, valid = crops.channel(index)
-    variance = local_variance(model, values, valid, request.source.layout.spacing, request.team)
+    variance = local_variance(model, values, valid, request.source.layout.spacing, request.threads)
     stein = None
     if variance is not None:
         safe = values if valid is None else np.where(valid, values, model.reference or 0.0)
@@ -93,40 +93,40 @@ def _see_components(
     return seen + [channels[index] for index in mixing.apart]
 
 
-def _evidence(request: Request, solver: Solver, seen: _Seen) -> Evidence:
+def _evidence(request: Request, solver: Solver, seen: _Seen) -> TuningSample:
     real = np.float32 if math.isfinite(solver.single_precision_eps) else np.float64
     data, mean, unit = standardised(seen.values, seen.valid, seen.sigma, np.float64)
     if max(-data.min(), data.max()) > 1e4:  # float32 would round the noise away
         real = np.float64
     unit = unit or 1.0
-    local = stein = None
+    weight_map = stein = None
     if seen.variance is not None and seen.stein is not None:
-        local = np.sqrt(seen.variance).astype(real, copy=False)
+        weight_map = np.sqrt(seen.variance).astype(real, copy=False)
         stein = (seen.stein if seen.valid is None else seen.stein * seen.valid).astype(real)
     problem = Problem(
         data.astype(real, copy=False),
         0.0,
         request.source.layout.spacing,
         seen.valid,
-        local,
+        weight_map,
         np.full(len(data), mean),
         1 / unit,
-        request.team,
+        request.threads,
     )
     sigma = 1.0 if seen.sigma > 0 and problem.num_valid else 0.0
     grey_level = request.source.reader.units.grey_level / unit
-    return Evidence(problem, sigma, seen.correlation, stein, grey_level)
+    return TuningSample(problem, sigma, seen.correlation, stein, grey_level)
 
 
 def _tune(request: Request, solver: Solver, seen: _Seen, index: int) -> Setting:
-    evidence = _evidence(request, solver, seen)
-    scale = evidence.problem.scale
+    sample = _evidence(request, solver, seen)
+    scale = sample.problem.scale
     if callable(request.weight):
-        solver, weight = request.weight(solver, evidence)
+        solver, weight = request.weight(solver, sample)
         return Setting(solver, weight / scale, request.stop)
     assert request.refinement is not None
     weight = request.weight[index]
-    return Setting(request.refinement(solver, evidence, weight * scale), weight, request.stop)
+    return Setting(request.refinement(solver, sample, weight * scale), weight, request.stop)
 
 
 def _solvers(request: Request, solver: Solver) -> list[Solver]:
@@ -137,9 +137,9 @@ def _solvers(request: Request, solver: Solver) -> list[Solver]:
     return solvers
 
 
-def settle(request: Request, solver: Solver, sample: Sample) -> Plan:
+def tune(request: Request, solver: Solver, sampler: CropSampler) -> Plan:
     """Decide what the request leaves open. If it leaves nothing open, no pixel is read."""
-    source, progress = request.source, request.team.progress
+    source, progress = request.source, request.threads.progress
     solvers = _solvers(request, solver)
     channels = list(range(source.num_channels))
     given = (0.0,) * len(channels) if callable(request.weight) else request.weight
@@ -150,12 +150,12 @@ def settle(request: Request, solver: Solver, sample: Sample) -> Plan:
     tuning = callable(request.weight) or request.refinement is not None
     models = None
     if tuning or request.noise is not None:
-        models = tuple(_noise(request, sample, channel) for channel in channels)
+        models = tuple(_noise(request, sampler, channel) for channel in channels)
     # With a given weight and no stated noise the model is plain, whatever a refinement assumes.
     noise = models if callable(request.weight) or request.noise is not None else None
     mixing, components = None, None
     if request.joint:
-        crops = sample.crops(channels)
+        crops = sampler.crops(channels)
         mixing = Mixing.of(crops, noise)
         if tuning and models is not None:
             components = _see_components(request, crops, models, Mixing.of(crops, models))
@@ -163,7 +163,7 @@ def settle(request: Request, solver: Solver, sample: Sample) -> Plan:
         for index in channels:
             with progress.stage(index / len(channels), (index + 1) / len(channels)):
                 if components is None:
-                    seen = _see(request, sample.crops([index]), 0, models[index])
+                    seen = _see(request, sampler.crops([index]), 0, models[index])
                 else:
                     seen = components[index]
                 if noise is None:

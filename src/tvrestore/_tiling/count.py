@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.problem import Stop
-from .._jit.threads import Team
-from .._pipeline.crops import Sample
+from .._core.problem import StopRule
+from .._jit.threads import Threads
+from .._pipeline.crops import CropSampler
 from .._pipeline.plan import Plan
 from .._pipeline.restore import solve_channels
 from .._pipeline.source import Images
@@ -28,7 +28,7 @@ def _mosaic(crops: Images) -> Images:
     return Images(np.ascontiguousarray(values), np.ascontiguousarray(valid))
 
 
-def with_fixed_counts(plan: Plan, sample: Sample, team: Team) -> Plan:
+def with_fixed_counts(plan: Plan, sampler: CropSampler, threads: Threads) -> Plan:
     """Replace each ``eps`` by the number of iterations that reaches it on the sample."""
     first = plan.settings[0]
     if first.stop.eps == 0 or first.solver.stops_by_tile or all(s.idle for s in plan.settings):
@@ -36,15 +36,15 @@ def with_fixed_counts(plan: Plan, sample: Sample, team: Team) -> Plan:
     plan = replace(
         plan, settings=tuple(replace(s, solver=s.solver.for_tiles()) for s in plan.settings)
     )
-    crops = sample.crops(list(range(len(plan.settings))))
-    parts = solve_channels(plan, _mosaic(crops) if first.solver.explicit else crops, team, False)
-    worst = max(parts, key=lambda part: part.reached)
-    first.stop.judge(worst.num_iter, worst.reached, first.solver.measure)
+    crops = sampler.crops(list(range(len(plan.settings))))
+    parts = solve_channels(plan, _mosaic(crops) if first.solver.explicit else crops, threads, False)
+    worst = max(parts, key=lambda part: part.criterion)
+    first.stop.judge(worst.num_iter, worst.criterion, first.solver.measure)
     settings = []
     for setting, part in zip(plan.settings, parts, strict=True):
         # A blank sample is solved at once, and says nothing of the tiles that are not blank.
-        count = part.num_iter if part.reached else setting.solver.trial(2).max_num_iter
+        count = part.num_iter if part.criterion else setting.solver.trial(2).max_num_iter
         count = min(max(count, part.num_iter), setting.stop.max_num_iter)
-        stop = Stop(0.0, count, image_only=True)
+        stop = StopRule(0.0, count, image_only=True)
         settings.append(replace(setting, stop=stop, accuracy=setting.stop.eps))
     return replace(plan, settings=tuple(settings))

@@ -20,7 +20,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from numpy.typing import NDArray
 
 from .._pipeline.stored import Stored, Window, is_dask
-from .grid import Grid
+from .grid import TileGrid
 
 Tasks = dict[Any, Any]
 
@@ -89,7 +89,7 @@ class _FromStore:
 class _TileLayer(Layer):
     has_legacy_tasks = False
 
-    def __init__(self, name: str, function: Any, arrays: Sequence[Any], grid: Grid) -> None:
+    def __init__(self, name: str, function: Any, arrays: Sequence[Any], grid: TileGrid) -> None:
         super().__init__()
         self._name, self._function, self._grid = name, function, grid
         self._readers = [_FromChunks(a) if is_dask(a) else _FromStore(a) for a in arrays]
@@ -137,7 +137,7 @@ def map_tiles(
     name: str,
     function: Callable[..., NDArray[Any]],
     arrays: Sequence[Any],
-    grid: Grid,
+    grid: TileGrid,
     meta: NDArray[Any],
 ) -> Any:
     """The dask array of ``function(*windows)``, for each tile's window of ``arrays``, trimmed."""

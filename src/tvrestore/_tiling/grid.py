@@ -19,12 +19,12 @@ MEMORY = 400 * 2**20  # bytes for one tile while it is solved
 _TASK_COST = 2**17  # of scheduling a tile and setting it up
 _READ_COST = 0.1  # of each pixel in the stored chunks that a tile touches
 _SIZE_COST = 0.25  # for each pixel of a tile that fills MEMORY: large tiles leave cores idle
-_MOST_OVERHEAD = 12  # pixels solved for each that is kept, beyond which a halo is cut
-_MOST_CANDIDATES = 200_000
+_MAX_OVERHEAD = 12  # pixels solved for each that is kept, beyond which a halo is cut
+_MAX_CANDIDATES = 200_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class TileGrid:
     """Tiles of equal ``sizes``, the last along each axis perhaps shorter, and their halos."""
 
     shape: tuple[int, ...]
@@ -69,11 +69,11 @@ def _best_sizes(
     stored: tuple[int, ...],
     halo: tuple[int, ...],
     fixed: dict[int, int],
-    most_pixels: float,
+    max_pixels: float,
 ) -> tuple[int, ...] | None:
     """The cheapest tile for each pixel kept, if any that fits is worth solving."""
     free = sum(length > 1 and axis not in fixed for axis, length in enumerate(shape))
-    most = int(min(40, max(2, _MOST_CANDIDATES ** (1 / max(free, 1)) / 2)))
+    most = int(min(40, max(2, _MAX_CANDIDATES ** (1 / max(free, 1)) / 2)))
     ladders = [
         np.array([fixed[axis]], float) if axis in fixed else _ladder(length, stored[axis], most)
         for axis, length in enumerate(shape)
@@ -91,9 +91,9 @@ def _best_sizes(
         overhead = overhead * np.minimum(1 + (count - 1) * 2 * reach / length, count)
         read = read * np.minimum(1 + (count - 1) * touched / length, count)
         tiles = tiles * count
-    cost = overhead + _READ_COST * read + _SIZE_COST * padded / most_pixels
+    cost = overhead + _READ_COST * read + _SIZE_COST * padded / max_pixels
     cost = cost + _TASK_COST * tiles / math.prod(shape)
-    cost[(padded > most_pixels) | (overhead > _MOST_OVERHEAD)] = np.inf
+    cost[(padded > max_pixels) | (overhead > _MAX_OVERHEAD)] = np.inf
     best = np.unravel_index(cost.argmin(), cost.shape)
     return (
         tuple(int(s[i]) for s, i in zip(ladders, best, strict=True))
@@ -137,9 +137,9 @@ def plan_grid(
     stored: tuple[int, ...],
     layout: Layout,
     needed: tuple[int, ...],
-    most_pixels: float,
+    max_pixels: float,
     options: TileOptions,
-) -> Grid:
+) -> TileGrid:
     """Choose what the options leave open.
 
     Parameters
@@ -150,7 +150,7 @@ def plan_grid(
         Only smoothed axes get a halo, and the channel axis is never cut.
     needed : tuple of int
         The solver's halo along each smoothed axis.
-    most_pixels : float
+    max_pixels : float
         For one channel of a tile with its halo.
     options : TileOptions
         What the caller fixed.
@@ -163,10 +163,10 @@ def plan_grid(
     wanted = dict(zip(layout.smoothed, needed, strict=True))
     if layout.channel is not None:
         fixed[layout.channel] = shape[layout.channel]
-        most_pixels *= shape[layout.channel]
+        max_pixels *= shape[layout.channel]
     # Tiles that the caller sized may be as large as the caller likes.
     own = math.prod(fixed.values())
-    limit = max(most_pixels, own * 2.0 ** len(fixed)) if chunks else most_pixels
+    limit = max(max_pixels, own * 2.0 ** len(fixed)) if chunks else max_pixels
 
     cap = max(needed)
     while True:
@@ -190,10 +190,10 @@ def plan_grid(
             f"{cap} to fit in memory, so faint seams are possible. Pass larger chunks or a depth "
             "to restore_tiled, or use fewer iterations."
         )
-    return Grid(shape, sizes, halo)
+    return TileGrid(shape, sizes, halo)
 
 
-def requested_sizes(grid: Grid, layout: Layout, options: TileOptions) -> tuple[int, ...]:
+def requested_sizes(grid: TileGrid, layout: Layout, options: TileOptions) -> tuple[int, ...]:
     """The chunks of the result: the caller's, even where tiles had to be larger."""
     chunks = _by_axis("chunks", options.chunks, layout, len(grid.shape))
     return tuple(

@@ -11,9 +11,9 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from .._info import Info
-from .._jit.threads import Team
+from .._jit.threads import Threads
 from .._linalg.diffusion import REACH
-from .._pipeline.crops import Sample
+from .._pipeline.crops import CropSampler
 from .._pipeline.plan import Plan
 from .._pipeline.request import Request
 from .._pipeline.restore import restore
@@ -21,7 +21,7 @@ from .._pipeline.source import Source
 from .._pipeline.stored import is_dask
 from .count import with_fixed_counts
 from .graph import map_tiles
-from .grid import MEMORY, Grid, plan_grid, requested_sizes
+from .grid import MEMORY, TileGrid, plan_grid, requested_sizes
 from .options import TileOptions
 
 
@@ -31,9 +31,9 @@ class _RestoreTile:
     workers: int
 
     def __call__(self, image: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> NDArray[Any]:
-        outcome = restore(self.plan, image, mask, Team(self.workers), whole=False)
+        outcome = restore(self.plan, image, mask, Threads(self.workers), whole=False)
         first = self.plan.settings[0]
-        first.stop.judge(outcome.num_iter, outcome.reached, first.solver.measure)
+        first.stop.judge(outcome.num_iter, outcome.criterion, first.solver.measure)
         return outcome.image
 
 
@@ -51,7 +51,7 @@ def _halo(plan: Plan) -> tuple[int, ...]:
     return tuple(map(int, halo))
 
 
-def _most_pixels(plan: Plan, stored: np.dtype[Any], masked: bool) -> float:
+def _max_pixels(plan: Plan, stored: np.dtype[Any], masked: bool) -> float:
     """How many pixels of each channel a tile may have."""
     units, first = plan.reader.units, plan.settings[0]
     ndim, channels, real = len(plan.reader.layout.smoothed), len(plan.settings), units.real.itemsize
@@ -61,7 +61,7 @@ def _most_pixels(plan: Plan, stored: np.dtype[Any], masked: bool) -> float:
     each_channel = stored.itemsize + units.output.itemsize + copies * real + 2 * masked
     once = first.solver.bytes_per_pixel(ndim, working) + real * plan.has_weight_map
     most = MEMORY / (channels * each_channel + once + working * (working != real))
-    return min(most, first.solver.most_pixels(ndim) or math.inf)
+    return min(most, first.solver.max_pixels(ndim) or math.inf)
 
 
 def _stored_chunks(image: Any) -> tuple[int, ...]:
@@ -71,9 +71,9 @@ def _stored_chunks(image: Any) -> tuple[int, ...]:
     return tuple(max(1, min(int(np.max(c)), n)) for c, n in zip(chunks, image.shape, strict=True))
 
 
-def _grid(source: Source, plan: Plan, options: TileOptions) -> Grid:
+def _grid(source: Source, plan: Plan, options: TileOptions) -> TileGrid:
     image, layout = source.image, source.layout
-    most = _most_pixels(plan, image.dtype, source.mask is not None)
+    most = _max_pixels(plan, image.dtype, source.mask is not None)
     refusal = plan.settings[0].solver.refuses_tiles()
     if refusal and isinstance(options.chunks, str) and math.prod(source.image_shape) <= most:
         options = replace(options, chunks=-1)
@@ -88,14 +88,14 @@ def _grid(source: Source, plan: Plan, options: TileOptions) -> Grid:
 
 
 def run_lazily(
-    request: Request, plan: Plan, sample: Sample, options: TileOptions
+    request: Request, plan: Plan, sampler: CropSampler, options: TileOptions
 ) -> tuple[Any, Info]:
     """A dask array of the result, and what is known of it before it is computed."""
     source, units = request.source, plan.reader.units
     image, layout = source.image, source.layout
     if image.size == 0:
         return dask.array.empty(image.shape, dtype=units.output), plan.info(num_iter=0)
-    plan = with_fixed_counts(plan, sample, request.team)
+    plan = with_fixed_counts(plan, sampler, request.threads)
     grid = _grid(source, plan, options)
     for setting in plan.settings:
         setting.solver.check(layout.image_shape(grid.padded), layout.spacing)

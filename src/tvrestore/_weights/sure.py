@@ -12,22 +12,22 @@ from numpy.typing import NDArray
 from .._core.problem import Field, Problem
 from .._core.solver import Solver
 from .._noise.correlation import blur_noise
-from .tuning_sample import Evidence
+from .tuning_sample import TuningSample
 
 _PROBE_SIZE = 0.1  # in units of the noise
-_LEAST_PIXELS = 2**14  # a smaller image is probed several times, to steady the estimate
-_MOST_REPEATS = 64
+_MIN_PIXELS = 2**14  # a smaller image is probed several times, to steady the estimate
+_MAX_REPEATS = 64
 _FACE = 2  # pixels
-MOST_PIXELS = 3 * 2**15  # with more, photographs gain less than 0.01 dB
+MAX_PIXELS = 3 * 2**15  # with more, photographs gain less than 0.01 dB
 
 
-def probe(evidence: Evidence, count: int) -> Field:
+def probe(sample: TuningSample, count: int) -> Field:
     """``count`` fixed images of variance 1, correlated as the noise is."""
-    problem = evidence.problem
+    problem = sample.problem
     size = count * problem.data[0].size
     words = np.random.PCG64(0).random_raw(-(-size // 64)).astype("<u8")
     signs = np.unpackbits(words.view(np.uint8), count=size).astype(problem.data.dtype) * 2 - 1
-    widths = [evidence.correlation / h for h in problem.spacing]
+    widths = [sample.correlation / h for h in problem.spacing]
     return blur_noise(signs.reshape(count, *problem.shape), widths)
 
 
@@ -47,27 +47,27 @@ def _counted(problem: Problem) -> NDArray[np.bool_] | None:
     return counted if 4 * np.count_nonzero(counted) > problem.num_valid else problem.valid
 
 
-class Risk:
+class Sure:
     """The estimated mean squared error on some crops, in units of the noise's variance.
 
     The probe is added and subtracted, so the estimate is the same for the negated image.
     """
 
-    def __init__(self, evidence: Evidence, most_pixels: int = MOST_PIXELS) -> None:
-        evidence = evidence.at_most(most_pixels)
-        crops = evidence.problem
-        repeats = min(-(-min(_LEAST_PIXELS, most_pixels) // crops.data.size), _MOST_REPEATS)
+    def __init__(self, sample: TuningSample, max_pixels: int = MAX_PIXELS) -> None:
+        sample = sample.at_most(max_pixels)
+        crops = sample.problem
+        repeats = min(-(-min(_MIN_PIXELS, max_pixels) // crops.data.size), _MAX_REPEATS)
         images = np.tile(np.arange(len(crops.data)), repeats)
         self._clean = once = crops.take(images)
         self._counted = _counted(once)
-        signs = probe(evidence, len(images))
+        signs = probe(sample, len(images))
         if once.valid is not None:
             signs *= once.valid
         nudge, self._gauge, self._noise = signs * _PROBE_SIZE, signs / _PROBE_SIZE, 1.0
-        if once.local is not None and evidence.stein is not None:
-            stein = evidence.stein[images]
-            nudge *= once.local
-            self._gauge *= stein / once.local
+        if once.weight_map is not None and sample.stein is not None:
+            stein = sample.stein[images]
+            nudge *= once.weight_map
+            self._gauge *= stein / once.weight_map
             self._noise = self._mean(stein)
         data = np.concatenate([once.data + nudge, once.data - nudge])
         self._probed = replace(crops.take(np.tile(images, 2)), data=data)

@@ -8,7 +8,7 @@ from .._core.solver import Solver
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TuningSample:
     """Crops of one channel, in units of its noise.
 
     Attributes
@@ -32,7 +32,7 @@ class Evidence:
     stein: Field | None
     grey_level: float
 
-    def at_most(self, pixels: int) -> "Evidence":
+    def at_most(self, pixels: int) -> "TuningSample":
         """The first crops, as many as hold this many pixels, and at least one."""
         first = slice(max(1, pixels // self.problem.data[0].size))
         stein = None if self.stein is None else self.stein[first]
@@ -40,6 +40,6 @@ class Evidence:
 
 
 # Gives the solver, with any other option that it tuned, and a weight in the problem's units.
-Rule = Callable[[Solver, Evidence], tuple[Solver, float]]
+Rule = Callable[[Solver, TuningSample], tuple[Solver, float]]
 # Tunes a solver's other options for a weight that the caller gave, in the problem's units.
-Refinement = Callable[[Solver, Evidence, float], Solver]
+Refinement = Callable[[Solver, TuningSample, float], Solver]

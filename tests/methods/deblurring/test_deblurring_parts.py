@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from benchmarks.bregman_tables import BLURS, IMAGES, steps
-from tvrestore._jit.threads import Team
-from tvrestore._linalg.anderson import Krylov
+from tvrestore._jit.threads import Threads
+from tvrestore._linalg.anderson import AndersonAcceleration
 from tvrestore._linalg.blur.operators import Convolution
-from tvrestore._linalg.blur.padding import Frame
-from tvrestore._linalg.blur.psf import Kernel
+from tvrestore._linalg.blur.padding import Padding
+from tvrestore._linalg.blur.psf import Psf
 from tvrestore._linalg.multigrid import Multigrid
 from tvrestore._linalg.sparse_differences import gradient
 from tvrestore._methods.deblurring.linear_step import GeneralStep, PairedStep, System
@@ -27,17 +27,17 @@ LENGTHS = st.sampled_from([8, 9, 10, 15, 16, 25, 27, 32, 48, 50, 60])
 )
 def test_both_linear_steps_agree_with_numpy(grid, real, rho):
     rng = np.random.default_rng(0)
-    kernel, (wanted, pulled) = rng.random(grid) ** 8, rng.normal(size=(2, *grid))
-    kernel, pulled = kernel / kernel.sum(), rho * (pulled - pulled.mean())
+    kernel, (wanted, rhs) = rng.random(grid) ** 8, rng.normal(size=(2, *grid))
+    kernel, rhs = kernel / kernel.sum(), rho * (rhs - rhs.mean())
     blur, angles = np.fft.fftn(kernel), np.meshgrid(*map(np.fft.fftfreq, grid), indexing="ij")
     matrix = 0.1 * np.abs(blur) ** 2 + rho * sum(4 * np.sin(np.pi * a) ** 2 for a in angles)
-    u = (0.1 * blur.conj() * np.fft.fftn(wanted) + np.fft.fftn(pulled)) / matrix
+    u = (0.1 * blur.conj() * np.fft.fftn(wanted) + np.fft.fftn(rhs)) / matrix
     expected = np.fft.ifftn(blur * u).real, np.fft.ifftn(u).real
     system = System(np.fft.rfftn(kernel.astype(real)), grid, (1.0,) * len(grid), 0.1, rho, 0.0)
     assert PairedStep.suits(grid)
     for kind in GeneralStep, PairedStep:
-        fields = np.array([wanted, pulled], real)
-        kind(system, Team())(*fields)
+        fields = np.array([wanted, rhs], real)
+        kind(system, Threads())(*fields)
         tolerance = (2e-5 if real == "f4" else 1e-9) * np.abs(expected).max()
         assert_allclose(fields, expected, atol=tolerance, rtol=0)
 
@@ -49,10 +49,10 @@ def test_both_linear_steps_agree_with_numpy(grid, real, rho):
 )
 def test_a_convolution_has_its_adjoint(shape, size, boundary):
     rng = np.random.default_rng(0)
-    kernel = Kernel.of(rng.random(size))
-    frame = Frame(shape, ((0, 0), (0, 0)) if boundary == "wrap" else kernel.reach)
-    blur = Convolution(kernel, frame, boundary, Team())
-    u, image = rng.random(frame.extended if boundary == "unknown" else shape), rng.random(shape)
+    kernel = Psf.of(rng.random(size))
+    padding = Padding(shape, ((0, 0), (0, 0)) if boundary == "wrap" else kernel.reach)
+    blur = Convolution(kernel, padding, boundary, Threads())
+    u, image = rng.random(padding.extended if boundary == "unknown" else shape), rng.random(shape)
     assert np.vdot(blur.forward(u), image) == pytest.approx(np.vdot(u, blur.adjoint(image)))
 
 
@@ -67,7 +67,7 @@ def test_v_cycles_solve_a_stiff_system_quickly():
 
 def test_krylov_solves_a_linear_iteration_with_as_many_modes_as_dimensions():
     state, rates = np.ones(30), np.repeat([0.99, 0.8, -0.5], 10)
-    krylov = Krylov(state, 3, np.ones(1), lambda: None)
+    krylov = AndersonAcceleration(state, 3, np.ones(1), lambda: None)
     for _ in range(13):
         krylov.advance(lambda: np.multiply(state, rates, out=state))
     assert np.abs(state).max() < 1e-3

@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.fft import dctn
 
 from tvrestore import denoise_tv_high_order, denoise_tv_relaxed
-from tvrestore._linalg import resample as levels
-from tvrestore._linalg import wavefront as bands
+from tvrestore._linalg import resample, wavefront
 from tvrestore._linalg.dct import transformed
 from tvrestore._methods.relaxation import slabs as grid
 from tvrestore._methods.relaxation import state
@@ -40,12 +39,13 @@ def test_a_plan_does_each_update_once_and_after_all_that_it_reads(
     steps, slabs, order, depth, threads
 ):
     tasks = [
-        bands.Task(*row) for row in bands.plan(steps, 1, slabs, order, depth, threads).tolist()
+        wavefront.Task(*row)
+        for row in wavefront.plan(steps, 1, slabs, order, depth, threads).tolist()
     ]
     updates = []  # a stage is a dual step, a primal step or, at the very end, the gap
     for number, task in enumerate(tasks):
         for stage in range(2 * task.first_step, 2 * task.last_step + (task.last_step == steps)):
-            holds = (bands.holds_primal if stage % 2 else bands.holds_dual).py_func
+            holds = (wavefront.holds_primal if stage % 2 else wavefront.holds_dual).py_func
             k = stage // 2 - task.first_step
             updates += [
                 ((stage, z), number) for z in range(-9, slabs + 9) if holds(task, order, k, z)
@@ -105,19 +105,19 @@ def test_halving_takes_the_mean_of_each_pair(case):
         starts = np.arange(0, fine.shape[axis], 2)
         sums, counts = (np.add.reduceat(a, starts, axis) for a in (expected, expected * 0 + 1))
         expected = sums / counts
-    assert_allclose(levels.halved(fine, axes), expected)
+    assert_allclose(resample.halved(fine, axes), expected)
 
 
 @given(fine_grids())
 def test_spreading_repeats_pixels_and_interpolates_a_flux(case):
     fine, axes = case
-    coarse = expected = levels.halved(fine, axes)
+    coarse = expected = resample.halved(fine, axes)
     for axis in axes:
         expected = expected.take(np.arange(fine.shape[axis]) // 2, axis)
-    levels.spread(coarse, fine)
+    resample.spread(coarse, fine)
     assert_array_equal(fine, expected)
     for axis in np.flatnonzero(np.array(fine.shape) > 1).tolist():
-        levels.spread(coarse, fine, axis)
+        resample.spread(coarse, fine, axis)
         flux = np.moveaxis(expected, axis, 0)
         if axis in axes:
             flux = (flux + np.concatenate([flux[:1] * 0, flux[:-1]])) / 2

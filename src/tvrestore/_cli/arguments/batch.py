@@ -13,7 +13,7 @@ from .settings import Output
 
 
 @dataclass(frozen=True)
-class Job:
+class FileJob:
     source: Path
     target: Path
     picture: Path | None
@@ -47,7 +47,7 @@ def _name(source: Path, suffix: str | None) -> str:
     return (name[: -len(own)] if own else Path(name).stem) + suffix
 
 
-def jobs(inputs: list[Path], target: str, output: Output) -> list[Job]:
+def jobs(inputs: list[Path], target: str, output: Output) -> list[FileJob]:
     """One file goes to a file or into a folder. Several, or a folder's, go into a folder."""
     suffix = None if output.suffix is None else "." + output.suffix.lower().lstrip(".")
     if suffix is not None and suffix not in formats.SUFFIXES:
@@ -61,7 +61,7 @@ def jobs(inputs: list[Path], target: str, output: Output) -> list[Job]:
             raise BadUsage(f"--format {output.suffix} contradicts the name {path}. Leave it out.")
         if picture is not None:
             comparison.check_name(picture)
-        return [Job(inputs[0], path, picture)]
+        return [FileJob(inputs[0], path, picture)]
     if not (several or is_folder(path) or target.endswith(("/", os.sep))):
         raise BadUsage(
             f"cannot tell a format from the name {path}. End it in {formats.LISTED}, or in / "
@@ -74,6 +74,8 @@ def jobs(inputs: list[Path], target: str, output: Output) -> list[Job]:
         raise BadUsage(f"several inputs need a folder for their pictures, and {picture} is a file.")
     names = {source: _name(source, suffix) for source in sources(inputs)}
     return [
-        Job(source, path / name, picture if named or picture is None else picture / f"{name}.png")
+        FileJob(
+            source, path / name, picture if named or picture is None else picture / f"{name}.png"
+        )
         for source, name in names.items()
     ]

@@ -21,12 +21,12 @@ from . import values
 
 _EXAMPLE = "a file, gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or motion:LENGTH,DEGREES"
 _COUNTS = {"gaussian": (1, 2, 3), "disk": (1,), "motion": (2,)}
-_MOST_VALUES = 2**28
+_MAX_VALUES = 2**28
 _SAME_SIZE = 0.05  # the relative difference of pixel sizes that passes unremarked
 
 
 @dataclass(frozen=True)
-class Psf:
+class PsfSource:
     """A kernel for all channels, or one for each. ``axes`` is None if the file names none."""
 
     kernels: tuple[NDArray[Any], ...]
@@ -71,7 +71,7 @@ class Psf:
         return kernels if len(kernels) > 1 else kernels[0]
 
 
-def _shape(name: str, text: str) -> Psf:
+def _shape(name: str, text: str) -> PsfSource:
     given = values.numbers("--psf", text, _EXAMPLE)
     if len(given) not in _COUNTS[name]:
         raise BadUsage(f"--psf {name}:{text} has {len(given)} numbers. Pass {_EXAMPLE}.")
@@ -79,13 +79,13 @@ def _shape(name: str, text: str) -> Psf:
         kernel = tvrestore.psf.gaussian(given * 2 if len(given) == 1 else given, max(len(given), 2))
     else:
         kernel = getattr(tvrestore.psf, name)(*given)
-    return Psf((kernel,), "ZYX"[-kernel.ndim :])
+    return PsfSource((kernel,), "ZYX"[-kernel.ndim :])
 
 
-def _measured(path: Path) -> Psf:
+def _measured(path: Path) -> PsfSource:
     try:
         image = formats.read(path).images[0]
-        if image.size > _MOST_VALUES:
+        if image.size > _MAX_VALUES:
             raise BadInput(f"has shape {image.shape}. Crop it to the bead.")
         pixels = Measured(image)
         array = np.asarray(pixels[whole(pixels.shape)])
@@ -102,10 +102,10 @@ def _measured(path: Path) -> Psf:
     shape = [kernels[0].shape[index] for index in kept]
     axes = "".join(letters[index] for index in kept)
     named = not image.guessed and not {*axes} - {*"ZYX"}
-    return Psf(tuple(k.reshape(shape) for k in kernels), axes if named else None, image, path)
+    return PsfSource(tuple(k.reshape(shape) for k in kernels), axes if named else None, image, path)
 
 
-def load(text: str, prepare: bool) -> Psf:
+def load(text: str, prepare: bool) -> PsfSource:
     name, colon, rest = text.partition(":")
     try:
         if colon and name in _COUNTS:

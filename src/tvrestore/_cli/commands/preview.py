@@ -12,17 +12,17 @@ from ..._io.pixels import Piece, extent
 from ..._io.validity import Measured
 from .. import comparison
 
-_MOST_SIDE = 768
+_MAX_SIDE = 768
 _CLIPPED = 0.1  # the percentage of pixels shown as black, and as white
 
 
-class Preview:
+class PreviewPicture:
     """Catches its part of the result as the pieces go by."""
 
     def __init__(self, image: Image, pixels: Measured) -> None:
         self._image, self._channel = image, image.channel_axis
         self._plane = [image.axes.index(axis) for axis in "YX" if axis in image.axes]
-        sizes = [_MOST_SIDE if axis in self._plane else 1 for axis in range(len(image.shape))]
+        sizes = [_MAX_SIDE if axis in self._plane else 1 for axis in range(len(image.shape))]
         starts = [max(n - size, 0) // 2 for n, size in zip(pixels.shape, sizes, strict=True)]
         if self._channel is not None:
             starts[self._channel], sizes[self._channel] = 0, 4 if image.colour == "cmyk" else 3

@@ -32,7 +32,7 @@ def _summary(entries: list[dict[str, Any]]) -> str:
 @dataclass
 class _Run:
     method: Method
-    psf: psf.Psf | None
+    psf: psf.PsfSource | None
     axes: Axes
     output: Output
     resources: Resources
@@ -40,9 +40,9 @@ class _Run:
     report: Report
     inputs: Inputs
     written: dict[str, Path] = field(default_factory=dict)
-    members: dict[str, batch.Job] = field(default_factory=dict)  # of the sets restored so far
+    members: dict[str, batch.FileJob] = field(default_factory=dict)  # of the sets restored so far
 
-    def _check(self, job: batch.Job) -> None:
+    def _check(self, job: batch.FileJob) -> None:
         """Refuse at once what would be refused at the end."""
         for target in filter(None, (job.target, job.picture)):
             self.inputs.protect(target)
@@ -52,7 +52,7 @@ class _Run:
         if job.picture and os.path.realpath(job.picture) == os.path.realpath(job.target):
             raise BadOutput(f"{job.target} cannot be both the output and its picture.")
 
-    def _prepared(self, job: batch.Job) -> Document:
+    def _prepared(self, job: batch.FileJob) -> Document:
         document = formats.read(job.source)
         self.inputs.add(document.members)
         self._check(job)
@@ -62,7 +62,7 @@ class _Run:
         dtype = None if self.output.dtype is None else np.dtype(self.output.dtype)
         return fitted(document, formats.output_kind(document, job.target), dtype)
 
-    def one(self, job: batch.Job, entry: Entry) -> None:
+    def one(self, job: batch.FileJob, entry: Entry) -> None:
         start = time.perf_counter()
         if whole := self.members.get(os.path.realpath(job.source)):
             entry.update(output=whole.target, images=[])

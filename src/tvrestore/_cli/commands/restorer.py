@@ -15,16 +15,16 @@ from ..._io.pixels import Piece, Wrapped, extent, whole, windows
 from ..._io.problems import note, reason, warn
 from ..._io.validity import Measured
 from ..arguments import roles
-from ..arguments.psf import Psf
+from ..arguments.psf import PsfSource
 from ..arguments.settings import Method, Output, Resources
 from ..failures import Failed
 from ..report import Advance
 from . import record, tiles
-from .preview import Preview
+from .preview import PreviewPicture
 
 IN_MEMORY = 2**24  # values: a larger image goes through in tiles
 _TUNING_SHARE = 0.05  # of a tiled image's progress
-_LEAST_USEFUL_WEIGHT = 0.25  # in counts: less hardly moves a pixel by the half that rounding needs
+_MIN_USEFUL_WEIGHT = 0.25  # in counts: less hardly moves a pixel by the half that rounding needs
 
 
 @dataclass
@@ -32,14 +32,14 @@ class Restorer:
     """Called by a writer for each image. ``total`` counts the values of them all."""
 
     method: Method
-    psf: Psf | None
+    psf: PsfSource | None
     output: Output
     resources: Resources
     client: Any
     advance: Advance
     total: int
     entries: list[dict[str, Any]] = field(default_factory=list)
-    preview: Preview | None = None
+    preview: PreviewPicture | None = None
     _done: int = 0
 
     def _report(self, image: Image, fraction: float) -> None:
@@ -71,7 +71,7 @@ class Restorer:
     def _pieces(self, image: Image, pixels: Measured, result: Any, tiled: bool) -> Iterator[Piece]:
         preview = None
         if self.output.picture is not None and self.preview is None:
-            preview = self.preview = Preview(image, pixels)
+            preview = self.preview = PreviewPicture(image, pixels)
         pieces: Any = [(whole(pixels.shape), result)]
         if tiled:
             pieces = tiles.compute(result, self.resources.workers, self.client)
@@ -86,7 +86,7 @@ class Restorer:
 
     def _check_weight(self, dtype: np.dtype[Any]) -> None:
         weight = self.method.arguments["weight"]
-        small = not isinstance(weight, str) and 0 < np.max(weight) < _LEAST_USEFUL_WEIGHT
+        small = not isinstance(weight, str) and 0 < np.max(weight) < _MIN_USEFUL_WEIGHT
         if small and dtype.kind != "f" and self.psf is None:
             warn(
                 f"--weight is in the file's own values, so {np.max(weight):g} changes next to "

@@ -15,14 +15,14 @@ from . import metadata as pictures
 
 _QUALITY = 95
 _PREFIX = f"{RECORD_KEY} = ".encode()
-_MOST_PIXELS_PER_BYTE = 2048  # each block of 64 pixels takes a bit or more; this leaves a margin
-_MOST_SEGMENT = 65533
+_MAX_PIXELS_PER_BYTE = 2048  # each block of 64 pixels takes a bit or more; this leaves a margin
+_MAX_SEGMENT = 65533
 _MARKERS = {"APP1": 0xE1, "APP13": 0xED, "COM": 0xFE}  # XMP, IPTC and comments
 
 
 def read(path: Path) -> Document:
     with JpegImagePlugin.JpegImageFile(path) as picture:
-        if picture.width * picture.height > _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+        if picture.width * picture.height > _MAX_PIXELS_PER_BYTE * path.stat().st_size:
             raise EOFError(f"it is too short for its shape of {picture.size[::-1]}")
         record, segments, losses = None, [], []
         for name, content in picture.applist:
@@ -48,7 +48,7 @@ def write(path: Path, document: Document, restore: Restore) -> None:
     mode = {1: "L", 3: "RGB", 4: "CMYK"}[np.atleast_3d(values).shape[2]]
     picture = PIL.Image.frombytes(mode, values.shape[1::-1], values.tobytes())
     segments = list(image.native or [])
-    if len(record := _PREFIX + (result.record or "").encode()) <= _MOST_SEGMENT:
+    if len(record := _PREFIX + (result.record or "").encode()) <= _MAX_SEGMENT:
         segments.append(("COM", record))
     else:
         warn("the settings are too long for a JPEG comment, so they are not recorded.")

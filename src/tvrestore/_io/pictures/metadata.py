@@ -10,7 +10,7 @@ from ..image import Image, Kind
 from ..pixels import Wrapped
 from ..units import steps
 
-MOST_BYTES = 2**35  # these formats are decoded whole
+MAX_BYTES = 2**35  # these formats are decoded whole
 # JPEG and PNG store whole numbers, for each inch and each metre.
 _DOTS = {Kind.JPEG: (10, 2**16 - 1), Kind.PNG: (1, 2**31 * 0.0254), Kind.TIFF: (1e-9, 1e10)}
 

@@ -66,7 +66,7 @@ def read(path: Path) -> Document:
     with path.open("rb") as file, PngImagePlugin.PngImageFile(path) as picture:
         chunks = _chunks(file)
         bits, shape = chunks[0][1][8], (picture.height, picture.width)
-        check_size(shape, len(picture.getbands()) * -(-bits // 8), pictures.MOST_BYTES)
+        check_size(shape, len(picture.getbands()) * -(-bits // 8), pictures.MAX_BYTES)
         if picture.height * picture.width * bits / 8 > _BEST_DEFLATE * path.stat().st_size:
             raise EOFError(f"it is too short for its shape of {shape}")
         if picture.n_frames > 1:

@@ -17,7 +17,7 @@ from ..problems import BadInput
 from ..units import steps
 
 _SIZES = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
-_MOST_PLANES = 2**25
+_MAX_PLANES = 2**25
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -53,9 +53,9 @@ def check_planes(text: str) -> None:
         planes = sum(math.prod(int(each.get(f"Size{a}", 1)) for a in "TZC") for each in found)
     except (ElementTree.ParseError, ValueError):
         return  # it is read as a plain TIFF
-    if planes > _MOST_PLANES:
+    if planes > _MAX_PLANES:
         raise BadInput(
-            f"claims {planes:,} planes, over the limit of {_MOST_PLANES:,}. Its header is probably "
+            f"claims {planes:,} planes, over the limit of {_MAX_PLANES:,}. Its header is probably "
             "damaged."
         )
 

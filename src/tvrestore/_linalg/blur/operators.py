@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..._core.problem import Field
-from ..._jit.threads import Team
+from ..._jit.threads import Threads
 from ..fourier import real as fourier
-from .padding import Frame
-from .psf import Kernel
+from .padding import Padding
+from .psf import Psf
 
 _ROUNDING = 1e-4  # of an operator that works in float32, with room to spare
 
@@ -24,31 +24,31 @@ class Blur(Protocol):
 
 
 class Convolution:
-    """A kernel under a boundary. With "unknown", the unknowns include the frame's margin."""
+    """A PSF under a boundary. With "unknown", the unknowns include the padding."""
 
-    def __init__(self, kernel: Kernel, frame: Frame, boundary: str, team: Team) -> None:
-        self._frame, self._boundary, self._team = frame, boundary, team
-        self._grid = frame.grid(boundary)
-        self._spectrum = kernel.spectrum(self._grid, np.float64)
+    def __init__(self, psf: Psf, padding: Padding, boundary: str, threads: Threads) -> None:
+        self._padding, self._boundary, self._threads = padding, boundary, threads
+        self._grid = padding.grid(boundary)
+        self._spectrum = psf.spectrum(self._grid, np.float64)
 
     def _filter(self, part: Field, window: Any, spectrum: Field) -> Field:
         grid = np.zeros(self._grid)
         grid[window] = part
-        return fourier.filtered(grid, spectrum, self._team)
+        return fourier.filtered(grid, spectrum, self._threads)
 
     def forward(self, u: Field) -> Field:
-        frame = self._frame
+        padding = self._padding
         if self._boundary == "reflect":
-            u = frame.padded(u, frame.extended, "symmetric")
-        return self._filter(u, frame.covered, self._spectrum)[frame.inside]
+            u = padding.padded(u, padding.extended, "symmetric")
+        return self._filter(u, padding.covered, self._spectrum)[padding.inside]
 
     def adjoint(self, image: Field) -> Field:
-        frame = self._frame
-        grid = self._filter(image, frame.inside, self._spectrum.conj())
+        padding = self._padding
+        grid = self._filter(image, padding.inside, self._spectrum.conj())
         if self._boundary == "reflect":
-            frame.fold(grid)
-            return grid[frame.inside]
-        return grid[frame.covered]
+            padding.fold(grid)
+            return grid[padding.inside]
+        return grid[padding.covered]
 
 
 def noise_like(shape: tuple[int, ...], seed: int = 0) -> Field:
@@ -63,7 +63,7 @@ def inner(left: Field, right: Field) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Operator:
+class OperatorBlur:
     """The caller's `scipy.sparse.linalg.LinearOperator`, on an image flattened in C order."""
 
     operator: Any
@@ -82,7 +82,7 @@ class Operator:
         return self._apply(self.operator.rmatvec, image)
 
     def same_as(self, other: object) -> bool:
-        return isinstance(other, Operator) and other.operator is self.operator
+        return isinstance(other, OperatorBlur) and other.operator is self.operator
 
     def keeps_constants(self) -> bool:
         """Whether each row sums to 1."""

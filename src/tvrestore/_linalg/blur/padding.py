@@ -12,7 +12,7 @@ Window = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
-class Frame:
+class Padding:
     """An image of ``shape`` with a margin of ``reach`` before and after it along each axis.
 
     A grid starts where the margin does, and may go on beyond its end.

@@ -1,4 +1,4 @@
-"""A convolution kernel: checked, normalised and trimmed."""
+"""A point-spread function: checked, normalised and trimmed."""
 
 import functools
 from dataclasses import dataclass
@@ -10,11 +10,11 @@ from ..._checks import shown
 from ..._core.problem import Field
 from ..._warnings import warn
 
-_NEGLIGIBLE = 1e-6  # of a kernel's mass: outer planes that hold no more than this are dropped
-_LEAST_MEASURED = 49  # pixels: a smaller kernel has no room for a background
+_NEGLIGIBLE = 1e-6  # of a PSF's mass: outer planes that hold no more than this are dropped
+_MIN_MEASURED = 49  # pixels: a smaller PSF has no room for a background
 
 
-def checked_kernel(name: str, value: Any) -> Field:
+def checked_psf(name: str, value: Any) -> Field:
     """A copy in float64 of an array of finite numbers."""
     try:
         array = np.asarray(value)
@@ -41,7 +41,7 @@ def outer_shell(array: Field) -> Field:
 
 def _warn_if_raw(values: Field) -> None:
     """Warn of a flat pedestal under the peak, or of a spot that lies well away from the centre."""
-    if values.size < _LEAST_MEASURED:
+    if values.size < _MIN_MEASURED:
         return
     low, median, high = np.quantile(values, [0.1, 0.5, 1])
     centre = np.array(values.shape) // 2
@@ -68,15 +68,15 @@ def _profile(values: Field, axis: int) -> Field:
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class Psf:
     """The blur ``(K u)[i] = sum(values[j] * u[i + centre - j])``, whose values sum to 1."""
 
     values: Field
     centre: tuple[int, ...]
 
     @classmethod
-    def of(cls, values: Field) -> "Kernel":
-        """From a `checked_kernel` with its centre at ``size // 2``."""
+    def of(cls, values: Field) -> "Psf":
+        """From a `checked_psf` with its centre at ``size // 2``."""
         scaled = values / (np.abs(values).max() or 1)
         mass = np.abs(scaled).sum()
         if scaled.sum() <= 1e-6 * mass:
@@ -107,7 +107,7 @@ class Kernel:
 
     def same_as(self, other: object) -> bool:
         return (
-            isinstance(other, Kernel)
+            isinstance(other, Psf)
             and self.centre == other.centre
             and np.array_equal(self.values, other.values)
         )

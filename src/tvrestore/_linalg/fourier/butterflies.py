@@ -2,7 +2,8 @@
 
 SciPy's transforms use short vectors and copy each line in and out for every axis. They took two
 thirds of a deblurring step, and these are several times faster. A line buffer holds, for each
-point, a vector of real parts and then one of imaginary parts. A complex value is a pair of `Lanes`.
+point, a vector of real parts and then one of imaginary parts. A complex value is a pair of
+`SimdVector`.
 """
 
 import functools
@@ -22,7 +23,7 @@ _COS_1, _COS_2 = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
 _SIN_1, _SIN_2 = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
 
 
-class Plan(NamedTuple):
+class FourierPlan(NamedTuple):
     """For one length: its factors, the roots of unity, and where each frequency ends up.
 
     ``places`` are offsets in a line buffer, and go on with zeros for another ``LANES`` entries.
@@ -45,14 +46,16 @@ def radices_of(length: int) -> list[int] | None:
 
 
 @functools.lru_cache(64)
-def plan_for(length: int, real: np.dtype[Any]) -> Plan:
+def plan_for(length: int, real: np.dtype[Any]) -> FourierPlan:
     """The plan for a length that has `radices_of`."""
     radices = radices_of(length) or []
     places = np.zeros(1, np.intp)
     for radix in reversed(radices):
         places = np.add.outer(places, len(places) * np.arange(radix, dtype=np.intp)).ravel()
     roots = np.exp(-2j * np.pi * np.arange(length) / length).view(float).astype(real)
-    return Plan(length, np.array(radices, np.intp), roots, np.pad(places * POINT, (0, LANES)))
+    return FourierPlan(
+        length, np.array(radices, np.intp), roots, np.pad(places * POINT, (0, LANES))
+    )
 
 
 @inline
@@ -133,8 +136,8 @@ def _twiddle(line: Any, at: int, step: int, values: Any, roots: Any, turn: int) 
 
 
 @kernel
-def transform(buffer: Any, plan: Plan) -> None:
-    """The forward transform in place, by decimation in frequency. See `Plan.places`.
+def transform(buffer: Any, plan: FourierPlan) -> None:
+    """The forward transform in place, by decimation in frequency. See `FourierPlan.places`.
 
     With real and imaginary parts swapped before and after, it is the unscaled inverse.
     """

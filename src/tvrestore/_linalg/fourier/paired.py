@@ -12,7 +12,7 @@ from numba.np.unsafe import ndarray
 
 from ..._jit.compile import inline, kernel
 from ..._jit.simd import LANES, intrinsic, load, pointer, store
-from .butterflies import POINT, Plan, get, put, times, transform
+from .butterflies import POINT, FourierPlan, get, put, times, transform
 
 to_fixed_tuple: Any = ndarray.to_fixed_tuple  # untyped, as `intrinsic` is
 
@@ -39,7 +39,7 @@ def _transposed(typing: Any, x: Any) -> Any:
 
 @inline
 def _columns(
-    parts: Any, at: int, count: int, stride: int, gain: Any, buffer: Any, plan: Plan
+    parts: Any, at: int, count: int, stride: int, gain: Any, buffer: Any, plan: FourierPlan
 ) -> None:
     line = pointer(buffer, 0)
     for index in range(plan.length):
@@ -76,7 +76,7 @@ def along_axis(
 
 
 @kernel
-def _read_rows(image: Any, starts: Any, buffer: Any, part: int, plan: Plan) -> None:
+def _read_rows(image: Any, starts: Any, buffer: Any, part: int, plan: FourierPlan) -> None:
     source, line, rows = pointer(image, 0), pointer(buffer, part), to_fixed_tuple(starts, LANES)
     whole = plan.length - plan.length % LANES
     for at in range(0, whole, LANES):
@@ -87,7 +87,7 @@ def _read_rows(image: Any, starts: Any, buffer: Any, part: int, plan: Plan) -> N
 
 
 @kernel
-def _write_rows(image: Any, starts: Any, buffer: Any, part: int, plan: Plan) -> None:
+def _write_rows(image: Any, starts: Any, buffer: Any, part: int, plan: FourierPlan) -> None:
     target, line, rows = pointer(image, 0), pointer(buffer, part), to_fixed_tuple(starts, LANES)
     for at in range(0, plan.length, LANES):
         block = _transposed(load(line, 0, to_fixed_tuple(plan.places[at:], LANES), LANES))
@@ -98,7 +98,7 @@ def _write_rows(image: Any, starts: Any, buffer: Any, part: int, plan: Plan) -> 
 
 
 @inline
-def _mix(buffers: Any, gains: Any, plan: Plan) -> None:
+def _mix(buffers: Any, gains: Any, plan: FourierPlan) -> None:
     """From the spectra of rows and their mirrors in buffers 0 and 1, fill 2 and 3, swapped."""
     here, there = pointer(buffers[0], 0), pointer(buffers[1], 0)
     new_here, new_there = pointer(buffers[2], 0), pointer(buffers[3], 0)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit.threads import Team
+from ..._jit.threads import Threads
 
 _BLOCK = 2**16  # pixels
 _COST = 4  # of a transform along one axis, in pixel updates
@@ -41,14 +41,14 @@ def laplacian_symbol(shape: tuple[int, ...], spacing: Sequence[float], real: Any
     return symbol
 
 
-def _each_block(team: Team, pairs: Pairs, axis: int, function: Callable[..., None]) -> None:
+def _each_block(threads: Threads, pairs: Pairs, axis: int, function: Callable[..., None]) -> None:
     shape = pairs[0][1].shape
     step = max(1, _BLOCK * shape[axis] // (2 * math.prod(shape)))
     if axis == len(shape) - 1:
         step = -(-step // 8) * 8  # whole cache lines
     blocks = [(slice(None),) * axis + (slice(at, at + step),) for at in range(0, shape[axis], step)]
     tasks = [partial(function, image, half, block) for image, half in pairs for block in blocks]
-    team.run(tasks, _COST * len(pairs) * pairs[0][0].size)
+    threads.run(tasks, _COST * len(pairs) * pairs[0][0].size)
 
 
 def _in_place(transform: Any, block: NDArray[Any], **options: Any) -> None:
@@ -57,7 +57,7 @@ def _in_place(transform: Any, block: NDArray[Any], **options: Any) -> None:
         block[...] = result
 
 
-def forward(pairs: Pairs, team: Team) -> None:
+def forward(pairs: Pairs, threads: Threads) -> None:
     """Fill each spectrum from its image."""
     from scipy import fft
 
@@ -70,11 +70,11 @@ def forward(pairs: Pairs, team: Team) -> None:
         for image, half in pairs:
             half[:] = fft.rfft(image)
         return
-    _each_block(team, pairs, 0, planes)
-    _each_block(team, pairs, 1, lambda _, half, block: _in_place(fft.fft, half[block], axis=0))
+    _each_block(threads, pairs, 0, planes)
+    _each_block(threads, pairs, 1, lambda _, half, block: _in_place(fft.fft, half[block], axis=0))
 
 
-def backward(pairs: Pairs, team: Team) -> None:
+def backward(pairs: Pairs, threads: Threads) -> None:
     """Fill each image from its spectrum, which is overwritten."""
     from scipy import fft
 
@@ -90,14 +90,14 @@ def backward(pairs: Pairs, team: Team) -> None:
         for image, half in pairs:
             planes(image, half, slice(None))
         return
-    _each_block(team, pairs, 1, lambda _, half, block: _in_place(fft.ifft, half[block], axis=0))
-    _each_block(team, pairs, 0, planes)
+    _each_block(threads, pairs, 1, lambda _, half, block: _in_place(fft.ifft, half[block], axis=0))
+    _each_block(threads, pairs, 0, planes)
 
 
-def filtered(image: NDArray[Any], spectrum: NDArray[Any], team: Team) -> NDArray[Any]:
-    """The periodic convolution of an image with the kernel that has this half spectrum."""
+def filtered(image: NDArray[Any], spectrum: NDArray[Any], threads: Threads) -> NDArray[Any]:
+    """The periodic convolution of an image with the PSF that has this half spectrum."""
     result, half = np.empty_like(image), np.empty_like(spectrum)
-    forward([(image, half)], team)
+    forward([(image, half)], threads)
     half *= spectrum
-    backward([(result, half)], team)
+    backward([(result, half)], threads)
     return result

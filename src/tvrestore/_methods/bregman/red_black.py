@@ -1,6 +1,6 @@
 """Gauss-Seidel on ``(I + rho D'D) u = f + rho D'(d - b)``, on the grids of `rows`.
 
-Pixels are coloured like a chessboard, so that those of one colour can be updated together. Link
+Pixels are coloured like a chessboard, so that those of one colour can be updated together. Mask
 bit 0 is set on the red ones.
 """
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._jit.compile import inline, kernel
 from ..._jit.simd import LANES, dot, load, pointer, store, total, where_bits
-from ..._linalg.rows import at_ends, is_inside, neighbours
+from ..._linalg.rows import at_ends, is_inside, row_offsets
 from ..._linalg.shrinkage import HERE, Stencil, adjoint
 
 
@@ -16,9 +16,9 @@ from ..._linalg.shrinkage import HERE, Stencil, adjoint
 def _relax(
     at: int, count: int, ahead: Any, behind: Any, fields: Any, stencil: Stencil, steps: Any
 ) -> None:
-    out, u, data, pushed, links = fields
+    out, u, data, d_minus_b, neighbors = fields
     penalty, black, red_less_black = steps
-    flags, here = load(links, at, HERE, count), load(u, at, HERE, count)
+    flags, here = load(neighbors, at, HERE, count), load(u, at, HERE, count)
     couplings = (load(u, 0, HERE, 0) + 1) * stencil.factors * stencil.factors
     forward, backward = (
         where_bits(flags, 1, couplings),
@@ -26,7 +26,7 @@ def _relax(
     )
     force = dot(forward, load(u, at, ahead, count) - here)
     force = force + dot(backward, load(u, at, behind, count) - here)
-    force = force + adjoint(pushed, at, count, behind, stencil)
+    force = force + adjoint(d_minus_b, at, count, behind, stencil)
     residual = load(data, at, HERE, count) - here + force * penalty
     change = residual / (total(forward + backward) * penalty + 1)
     store(
@@ -41,8 +41,8 @@ def relax(
     out: Any,
     u: Any,
     data: Any,
-    pushed: Any,
-    links: Any,
+    d_minus_b: Any,
+    neighbors: Any,
     stencil: Any,
     steps: Any,
 ) -> None:
@@ -51,10 +51,16 @@ def relax(
     ``steps`` is ``(rho, 0, 1)`` for red and ``(rho, 1, -1)`` for black. In place, each vector
     would have to wait for the store of the one before it.
     """
-    fields = pointer(out, 0), pointer(u, 0), pointer(data, 0), pointer(pushed, 0), pointer(links, 0)
+    fields = (
+        pointer(out, 0),
+        pointer(u, 0),
+        pointer(data, 0),
+        pointer(d_minus_b, 0),
+        pointer(neighbors, 0),
+    )
     width = stencil.shape[-1]
     for row in range(first, last):
-        ahead, behind = neighbours(stencil.shape, row)
+        ahead, behind = row_offsets(stencil.shape, row)
         column = 0
         while column < width:
             at, count = row * width + column, LANES

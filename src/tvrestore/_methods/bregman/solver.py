@@ -9,11 +9,11 @@ import math
 from dataclasses import dataclass
 
 from ..._core.checkpoints import Checkpoints
-from ..._core.duality_gap import Certificate
-from ..._core.problem import Problem, Solution, Stop, solve_each
+from ..._core.duality_gap import DualityGap
+from ..._core.problem import Problem, Solution, StopRule, solve_each
 from ..._core.solver import Solver
-from ..._linalg.multigrid import bytes_for_multigrid, most_for_multigrid, refuse_large
-from ..._linalg.rows import MOST_AXES
+from ..._linalg.multigrid import bytes_for_multigrid, max_for_multigrid, refuse_large
+from ..._linalg.rows import MAX_AXES
 from .steps import BregmanSteps, MultigridSteps, SeidelSteps
 
 
@@ -34,13 +34,13 @@ class SplitBregman(Solver):
     method: str
     krylov: int
 
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         return solve_each(problem, lambda single: self._solve_one(single, stop))
 
-    def _solve_one(self, problem: Problem, stop: Stop) -> Solution:
+    def _solve_one(self, problem: Problem, stop: StopRule) -> Solution:
         kind = MultigridSteps if self.method == "amg" else SeidelSteps
         steps: BregmanSteps = kind(problem, self.isotropic, self.krylov)
-        certificate = Certificate(problem, stop, 2 * sum(1 / h for h in problem.spacing))
+        certificate = DualityGap(problem, stop, 2 * sum(1 / h for h in problem.spacing))
         checkpoints, num_iter, gap = Checkpoints(1, stop), 0, math.inf
         while len(checkpoints.running):
             steps.advance(num_iter)
@@ -50,11 +50,11 @@ class SplitBregman(Solver):
                 gap = certificate.worst
                 if checkpoints.stalled[0]:
                     steps.go_plainly()
-            problem.team.progress.report(stop.fraction(num_iter, gap), num_iter)
+            problem.threads.progress.report(stop.fraction(num_iter, gap), num_iter)
         return Solution(steps.measured, num_iter, gap, certificate.distance)
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
-        if (ndim := sum(length > 1 for length in shape)) > MOST_AXES:
+        if (ndim := sum(length > 1 for length in shape)) > MAX_AXES:
             raise ValueError(f"image has {ndim} axes to smooth. Choose fewer with axes.")
         if self.method == "amg":
             refuse_large(shape, self.method, "Use method='gauss-seidel', or restore_tiled")
@@ -71,8 +71,8 @@ class SplitBregman(Solver):
         history = 3 * (self.krylov + 2) * (ndim + 1) if self.krylov else 0
         return (3 + 4 * ndim + history) * itemsize
 
-    def most_pixels(self, ndim: int) -> int | None:
-        return most_for_multigrid(ndim) if self.method == "amg" else None
+    def max_pixels(self, ndim: int) -> int | None:
+        return max_for_multigrid(ndim) if self.method == "amg" else None
 
     @property
     def measure(self) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.problem import Field, Problem, squared_norm
-from ..._linalg.anderson import Krylov
+from ..._linalg.anderson import AndersonAcceleration
 from ..._linalg.multigrid import Multigrid
-from ..._linalg.rows import links_within
+from ..._linalg.rows import periodic_neighbor_mask
 from ..._linalg.sparse_differences import gradient
 from ..._linalg.splitting import Splitting
 from ..relaxation.slabs import long_axes, read_only
@@ -38,16 +38,22 @@ class BregmanSteps(ABC):
         self._shape = shape = tuple(problem.shape[axis] for axis in axes)
         self._spacing = tuple(problem.spacing[axis] for axis in axes)
         self._norm = squared_norm(shape, self._spacing) or 1.0
-        data, local = problem.data, problem.local
+        data, weight_map = problem.data, problem.weight_map
         if problem.valid is not None:
             data = np.where(problem.valid, data, 0)
-            local = None if local is None else np.where(problem.valid, local, 1)
+            weight_map = None if weight_map is None else np.where(problem.valid, weight_map, 1)
         self._valid = (
             np.ones(shape, bool) if problem.valid is None else problem.valid.reshape(shape)
         )
         self._data = read_only(data)
         self._judge = State(
-            data, problem.valid, local, problem.spacing, (problem.weight,), isotropic, problem.team
+            data,
+            problem.valid,
+            weight_map,
+            problem.spacing,
+            (problem.weight,),
+            isotropic,
+            problem.threads,
         )
         self._judge.blank[:] = False
         self._fields = np.zeros((1 + len(shape), data.size), data.dtype)
@@ -56,14 +62,14 @@ class BregmanSteps(ABC):
         self._splitting = Splitting(
             shape,
             self._spacing,
-            links_within(self._valid, _chessboard(shape), periodic=False),
-            local,
+            periodic_neighbor_mask(self._valid, _chessboard(shape), periodic=False),
+            weight_map,
             problem.weight,
             self._penalty(0),
             isotropic=isotropic,
             state=self._fields[1:].reshape(-1),
-            pushed=np.empty(len(shape) * data.size, data.dtype),
-            team=problem.team,
+            d_minus_b=np.empty(len(shape) * data.size, data.dtype),
+            threads=problem.threads,
         )
         self._splitting.shrink(self._u)
         self._dimension, self._relaxation = krylov, _RELAXATION
@@ -72,7 +78,9 @@ class BregmanSteps(ABC):
     def _restart(self) -> None:
         lengths = np.sqrt([1.0] + [self._splitting.penalty] * len(self._shape))
         refresh = functools.partial(self._splitting.shrink, self._u, 0.0)
-        self._krylov = Krylov(self._fields.reshape(-1), self._dimension, lengths, refresh)
+        self._anderson = AndersonAcceleration(
+            self._fields.reshape(-1), self._dimension, lengths, refresh
+        )
 
     def _penalty(self, num_iter: int) -> float:
         """It rises seldom, since multigrid must then be set up anew."""
@@ -92,7 +100,7 @@ class BregmanSteps(ABC):
         if (penalty := self._penalty(num_iter)) != self._splitting.penalty:
             self._splitting.shrink(self._u, 0.0, penalty)
             self._restart()
-        self._krylov.advance(self._step)
+        self._anderson.advance(self._step)
 
     def go_plainly(self) -> None:
         """Give up over-relaxation and acceleration."""
@@ -126,7 +134,7 @@ class SeidelSteps(BregmanSteps):
         for out, u, colour in (between, self._u, (0, 1)), (self._u, between, (1, -1)):
             steps = tuple(map(u.dtype.type, (split.penalty, *colour)))
             split.by_rows(
-                relax, out, u, self._data, split.pushed, split.links, split.stencil, steps
+                relax, out, u, self._data, split.d_minus_b, split.neighbors, split.stencil, steps
             )
 
 
@@ -149,5 +157,5 @@ class MultigridSteps(BregmanSteps):
         d, split = self._gradient, self._splitting
         if self._multigrid is None:
             self._multigrid = Multigrid(sparse.eye_array(len(self._u)) + split.penalty * (d.T @ d))
-        force = d.T @ (split.pushed - d @ self._u)
+        force = d.T @ (split.d_minus_b - d @ self._u)
         self._u += self._multigrid.cycle(self._data - self._u + split.penalty * force)

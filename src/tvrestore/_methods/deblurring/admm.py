@@ -10,27 +10,27 @@ from typing import Any
 import numpy as np
 
 from ..._core.problem import Field
-from ..._linalg.blur.padding import Frame
-from ..._linalg.blur.psf import Kernel
+from ..._linalg.blur.padding import Padding
+from ..._linalg.blur.psf import Psf
 from ..._linalg.fourier import real as fourier
-from ..._linalg.rows import links_within, pointwise
+from ..._linalg.rows import periodic_neighbor_mask, pointwise
 from ..._linalg.splitting import Splitting
 from ..relaxation.slabs import aligned_zeros
 from . import proximal
-from .box_constraint import Confinement, confinement_penalty
+from .box_constraint import BoxConstraint, constraint_penalty
 from .linear_step import System, linear_step
-from .normalised import LEAST_WEIGHT, Scene
+from .normalised import MIN_WEIGHT, Normalised
 
 _RELAXATION = 1.8
 _REVIEWS = 32, 64, 128, 192, 256, 384, 512, 768, 1024  # steps after which penalties are balanced
 _STACK_REVIEWS = 8, 16, 24, 48, 96, *_REVIEWS  # the first guess of rho suits stacks less well
 
 
-def _links(scene: Scene, frame: Frame, grid: tuple[int, ...], boundary: str) -> Any:
+def _neighbors(scaled: Normalised, padding: Padding, grid: tuple[int, ...], boundary: str) -> Any:
     unknown, observed = np.zeros((2, *grid), bool)
-    unknown[frame.covered if boundary == "unknown" else frame.inside] = True
-    observed[frame.inside] = True if scene.valid is None else scene.valid
-    return links_within(unknown, observed, boundary == "wrap")
+    unknown[padding.covered if boundary == "unknown" else padding.inside] = True
+    observed[padding.inside] = True if scaled.valid is None else scaled.valid
+    return periodic_neighbor_mask(unknown, observed, boundary == "wrap")
 
 
 def _aligned_copy(field: Field) -> Field:
@@ -45,10 +45,10 @@ def _imbalance(of_multiplier: float, of_split: float, most: float) -> float:
     return min(max(ratio, 1 / 4), most)
 
 
-class Spectral:
+class FourierADMM:
     """Minimise ``weight * sum|D u| + |M (K u - f)|**2 / 2`` on a periodic grid.
 
-    With splits ``z = K u``, ``d = D u`` and, for bounds or a reflecting frame, ``v = u``::
+    With splits ``z = K u``, ``d = D u`` and, for bounds or a reflecting border, ``v = u``::
 
         (mu K'K + rho D'D + nu) u = mu K'(z - a) + rho D'(d - b) + nu (v - c)
 
@@ -59,69 +59,75 @@ class Spectral:
     """
 
     def __init__(
-        self, scene: Scene, kernel: Kernel, frame: Frame, boundary: str, isotropic: bool
+        self, scaled: Normalised, psf: Psf, padding: Padding, boundary: str, isotropic: bool
     ) -> None:
-        self._scene, self._frame, self._team = scene, frame, scene.team
-        mirrored = boundary == "reflect" and frame.extended != frame.shape
-        grid = frame.grid(boundary)
-        real, size = scene.data.dtype, len(grid) * math.prod(grid)
-        self._links = _links(scene, frame, grid, boundary)
+        self._scaled, self._padding, self._threads = scaled, padding, scaled.threads
+        mirrored = boundary == "reflect" and padding.extended != padding.shape
+        grid = padding.grid(boundary)
+        real, size = scaled.data.dtype, len(grid) * math.prod(grid)
+        self._neighbors = _neighbors(scaled, padding, grid, boundary)
         # A small mu frees the margin, and a large one fits the inside quickly. Much more of a
         # stack is margin.
-        stack = sum(length > 1 for length in frame.shape) > 2
+        stack = sum(length > 1 for length in padding.shape) > 2
         self._reviews = _STACK_REVIEWS if stack else _REVIEWS
-        self._mu = min(max((0.6 if stack else 1.5) * math.sqrt(scene.weight), 0.004), 0.5)
-        if boundary == "wrap" and scene.valid is None:
+        self._mu = min(max((0.6 if stack else 1.5) * math.sqrt(scaled.weight), 0.004), 0.5)
+        if boundary == "wrap" and scaled.valid is None:
             self._mu = 1.0  # with which z is exact
 
-        self._data = frame.padded(scene.data, grid, "symmetric" if mirrored else "edge")
-        spectrum = kernel.spectrum(grid, real)
-        z = fourier.filtered(self._data, spectrum, scene.team)  # a margin that suits the first u
-        z[frame.inside] = scene.data
+        self._data = padding.padded(scaled.data, grid, "symmetric" if mirrored else "edge")
+        spectrum = psf.spectrum(grid, real)
+        z = fourier.filtered(
+            self._data, spectrum, scaled.threads
+        )  # a margin that suits the first u
+        z[padding.inside] = scaled.data
         self._blurred, self._fitted = _aligned_copy(z), _aligned_copy(z)
-        confined = mirrored or scene.bounds is not None
-        self._nu = confinement_penalty(scene.penalty) * confined
-        self._kernel, self._count = kernel, 0
-        self._set_up(spectrum, scene.penalty)
+        constrained = mirrored or scaled.bounds is not None
+        self._nu = constraint_penalty(scaled.penalty) * constrained
+        self._psf, self._count = psf, 0
+        self._set_up(spectrum, scaled.penalty)
         del z, spectrum
         self._splitting = Splitting(
             grid,
-            scene.spacing,
-            self._links,
-            None if scene.local is None else frame.padded(scene.local, grid, "edge"),
-            scene.weight,
-            scene.penalty,
+            scaled.spacing,
+            self._neighbors,
+            None if scaled.weight_map is None else padding.padded(scaled.weight_map, grid, "edge"),
+            scaled.weight,
+            scaled.penalty,
             isotropic=isotropic,
             free=True,
             state=aligned_zeros(size, real),
-            pushed=aligned_zeros(size, real),
-            team=scene.team,
+            d_minus_b=aligned_zeros(size, real),
+            threads=scaled.threads,
         )
         self._u = _aligned_copy(self._data)
-        self._confinement = None
-        if confined:
-            self._confinement = Confinement(
-                self._u.copy(), scene.bounds, frame if mirrored else None, self._nu, scene.team
+        self._constraint = None
+        if constrained:
+            self._constraint = BoxConstraint(
+                self._u.copy(),
+                scaled.bounds,
+                padding if mirrored else None,
+                self._nu,
+                scaled.threads,
             )
         self._splitting.shrink(self._u)
 
     def _set_up(self, spectrum: Any, rho: float) -> None:
-        system = System(spectrum, self._data.shape, self._scene.spacing, self._mu, rho, self._nu)
-        self._linear_step = linear_step(system, self._team)
+        system = System(spectrum, self._data.shape, self._scaled.spacing, self._mu, rho, self._nu)
+        self._linear_step = linear_step(system, self._threads)
 
     def _balance(self) -> None:
         rho = self._splitting.penalty * _imbalance(*self._splitting.changes, 4)
         self._splitting.shrink(self._u, 0.0, rho)
-        if self._confinement:
-            self._nu = min(self._nu * _imbalance(*self._confinement.changes(self._u), 30), 1 + rho)
-            self._confinement.change_penalty(self._nu)
+        if self._constraint:
+            self._nu = min(self._nu * _imbalance(*self._constraint.changes(self._u), 30), 1 + rho)
+            self._constraint.change_penalty(self._nu)
         del self._linear_step  # before its successor takes as much memory
-        self._set_up(self._kernel.spectrum(self._u.shape, self._u.dtype), rho)
+        self._set_up(self._psf.spectrum(self._u.shape, self._u.dtype), rho)
 
     def _solve_for_u(self) -> None:
         self._splitting.pull(self._u)
-        if self._confinement:
-            self._confinement.add_pull(self._u)
+        if self._constraint:
+            self._constraint.add_pull(self._u)
         self._linear_step(self._blurred, self._u)
 
     def step(self) -> float:
@@ -131,21 +137,21 @@ class Spectral:
         self._count += 1
         self._solve_for_u()
         steps = tuple(map(self._u.dtype.type, (1 / (1 + self._mu), _RELAXATION)))
-        fields = self._blurred, self._fitted, self._data, self._links
-        unfitted, error = pointwise(self._team, proximal.fit, fields, steps)
+        fields = self._blurred, self._fitted, self._data, self._neighbors
+        unfitted, error = pointwise(self._threads, proximal.fit, fields, steps)
         unsplit, variation = self._splitting.shrink(self._u, _RELAXATION)
         misfit = self._mu * unfitted + self._splitting.penalty * unsplit
-        if self._confinement:
-            misfit += self._confinement.penalty * self._confinement.advance(self._u, _RELAXATION)
-        energy = error / 2 + self._scene.weight * variation
-        return math.sqrt(misfit / (energy + LEAST_WEIGHT * self._scene.data.size))
+        if self._constraint:
+            misfit += self._constraint.penalty * self._constraint.advance(self._u, _RELAXATION)
+        energy = error / 2 + self._scaled.weight * variation
+        return math.sqrt(misfit / (energy + MIN_WEIGHT * self._scaled.data.size))
 
     def prediction(self) -> Field:
         """``K u``, for one more linear step. No step may follow."""
         self._solve_for_u()
-        return self._blurred[self._frame.inside]
+        return self._blurred[self._padding.inside]
 
     @property
     def image(self) -> Field:
-        """``u`` within the frame."""
-        return self._u[self._frame.inside]
+        """``u`` without the padding."""
+        return self._u[self._padding.inside]

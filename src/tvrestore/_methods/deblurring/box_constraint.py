@@ -6,18 +6,18 @@ import math
 import numpy as np
 
 from ..._core.problem import Field
-from ..._jit.threads import Team
-from ..._linalg.blur.padding import Frame
+from ..._jit.threads import Threads
+from ..._linalg.blur.padding import Padding
 from ..._linalg.rows import pointwise
 from . import proximal
 
 
-def confinement_penalty(rho: float) -> float:
+def constraint_penalty(rho: float) -> float:
     """``nu``, from the penalty of the differences."""
     return 2.5 * rho
 
 
-class Confinement:
+class BoxConstraint:
     """``state = v + c``, where ``v`` is its projection on what is allowed and ``c`` the multiplier.
 
     The margin of ``mirror``, if given, must be the reflection of its image.
@@ -27,11 +27,11 @@ class Confinement:
         self,
         state: Field,
         bounds: tuple[float, float] | None,
-        mirror: Frame | None,
+        mirror: Padding | None,
         penalty: float,
-        team: Team,
+        threads: Threads,
     ) -> None:
-        self._bounds, self._mirror, self._team = bounds, mirror, team
+        self._bounds, self._mirror, self._threads = bounds, mirror, threads
         self._state = state.clip(*bounds, out=state) if bounds else state
         self._allowed = state.copy()
         self.penalty = penalty
@@ -40,7 +40,9 @@ class Confinement:
         """Take a step, and give the ``|u - v|**2`` before it."""
         limits = self._bounds if self._bounds and not self._mirror else (-math.inf, math.inf)
         steps = tuple(map(u.dtype.type, (relaxation, *limits)))
-        misfit = pointwise(self._team, proximal.confine, (u, self._state, self._allowed), steps)
+        misfit = pointwise(
+            self._threads, proximal.constrain, (u, self._state, self._allowed), steps
+        )
         if self._mirror:
             self._mirror.symmetrise(self._allowed)
             if self._bounds:
@@ -66,4 +68,4 @@ class Confinement:
     def add_pull(self, out: Field) -> None:
         """``out += penalty * (v - c)``."""
         fields = out, self._state, self._allowed
-        pointwise(self._team, proximal.add_confined, fields, out.dtype.type(self.penalty))
+        pointwise(self._threads, proximal.add_constraint, fields, out.dtype.type(self.penalty))

@@ -1,4 +1,4 @@
-"""The linear step of `Spectral`, which Fourier transforms diagonalise::
+"""The linear step of `FourierADMM`, which Fourier transforms diagonalise::
 
 (mu K'K + rho D'D + nu) u = mu K' wanted + pulled
 """
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..._core.problem import Field
 from ..._jit.simd import LANES
-from ..._jit.threads import Team, split
+from ..._jit.threads import Threads, split
 from ..._linalg.fourier import real as fourier
 from ..._linalg.fourier.butterflies import POINT, plan_for, radices_of
 from ..._linalg.fourier.paired import along_axis, filter_rows
@@ -46,7 +46,7 @@ class System:
         inverse += self.mu * np.abs(blur) ** 2 + self.nu
         np.reciprocal(inverse, out=inverse)
         scaled = self.mu * inverse
-        if not self.nu:  # then `pulled` sums to zero, and only its rounding could move the mean
+        if not self.nu:  # then `rhs` sums to zero, and only its rounding could move the mean
             inverse.flat[0] = 0
         return blur, scaled, inverse
 
@@ -54,16 +54,16 @@ class System:
 class GeneralStep:
     """For any grid, by SciPy's transforms."""
 
-    def __init__(self, system: System, team: Team) -> None:
-        self._gains, self._team = system.spectra(), team
+    def __init__(self, system: System, threads: Threads) -> None:
+        self._gains, self._threads = system.spectra(), threads
         self._spectra = np.empty((2, *self._gains[0].shape), self._gains[0].dtype)
 
-    def __call__(self, wanted: Field, pulled: Field) -> None:
-        """Overwrite ``wanted`` with ``K u``, and ``pulled`` with ``u``."""
-        pairs = list(zip((wanted, pulled), self._spectra, strict=True))
-        fourier.forward(pairs, self._team)
-        pointwise(self._team, proximal.mix_spectra, (*self._spectra, *self._gains))
-        fourier.backward(pairs, self._team)
+    def __call__(self, wanted: Field, rhs: Field) -> None:
+        """Overwrite ``wanted`` with ``K u``, and ``rhs`` with ``u``."""
+        pairs = list(zip((wanted, rhs), self._spectra, strict=True))
+        fourier.forward(pairs, self._threads)
+        pointwise(self._threads, proximal.mix_spectra, (*self._spectra, *self._gains))
+        fourier.backward(pairs, self._threads)
 
 
 def _opposite_rows(shape: tuple[int, ...]) -> NDArray[np.intp]:
@@ -84,8 +84,8 @@ class PairedStep:
         smooth = all(n <= _LONGEST and radices_of(n) is not None for n in grid)
         return smooth and min(math.prod(grid[:-1]), grid[-1]) >= LANES // 2
 
-    def __init__(self, system: System, team: Team) -> None:
-        self._grid, self._real, self._team = system.grid, system.blur.real.dtype, team
+    def __init__(self, system: System, threads: Threads) -> None:
+        self._grid, self._real, self._threads = system.grid, system.blur.real.dtype, threads
         self._pull, width = system.rho + system.nu, system.grid[-1]
         rows, half = _opposite_rows(system.grid[:-1]), width // 2 + 1
         self._starts = rows * width
@@ -107,18 +107,18 @@ class PairedStep:
             buffers = aligned_zeros(lines * length * POINT, self._real).reshape(lines, -1)
             function(first, last, buffers, *arguments)
 
-        threads = self._team.size_for(_COST * size)
-        spans = split(count, min(count, threads * -(-size // (threads * _TASK))))
-        self._team.run([partial(task, *span) for span in spans], _COST * size)
+        num_threads = self._threads.size_for(_COST * size)
+        spans = split(count, min(count, num_threads * -(-size // (num_threads * _TASK))))
+        self._threads.run([partial(task, *span) for span in spans], _COST * size)
 
     def _along(self, axis: int, real: Field, imaginary: Field, gain: float = 1.0) -> None:
         grid, stride = self._grid, math.prod(self._grid[axis + 1 :])
         count, plan = math.prod(grid[:axis]) * -(-stride // LANES), plan_for(grid[axis], self._real)
         self._run(along_axis, count, 1, real, imaginary, plan, stride, self._real.type(gain))
 
-    def __call__(self, wanted: Field, pulled: Field) -> None:
-        """Overwrite ``wanted`` with ``K u``, and ``pulled`` with ``u``."""
-        a, b = wanted.reshape(-1), pulled.reshape(-1)
+    def __call__(self, wanted: Field, rhs: Field) -> None:
+        """Overwrite ``wanted`` with ``K u``, and ``rhs`` with ``u``."""
+        a, b = wanted.reshape(-1), rhs.reshape(-1)
         axes = [axis for axis, length in enumerate(self._grid[:-1]) if length > 1]
         for axis in axes:
             # The two share their rounding errors, so they must be of one size.
@@ -129,6 +129,6 @@ class PairedStep:
             self._along(axis, b, a)
 
 
-def linear_step(system: System, team: Team) -> Callable[[Field, Field], None]:
+def linear_step(system: System, threads: Threads) -> Callable[[Field, Field], None]:
     """The quicker solver for a system."""
-    return (PairedStep if PairedStep.suits(system.grid) else GeneralStep)(system, team)
+    return (PairedStep if PairedStep.suits(system.grid) else GeneralStep)(system, threads)

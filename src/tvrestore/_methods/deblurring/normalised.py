@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.problem import Field, Problem
-from ..._jit.threads import Team
+from ..._jit.threads import Threads
 
-_MOST_WEIGHT = 1e6  # times the contrast. Far less already flattens any image.
-LEAST_WEIGHT = 1e-7  # times the contrast: a smaller one gets the penalties of this one
+_MAX_WEIGHT = 1e6  # times the contrast. Far less already flattens any image.
+MIN_WEIGHT = 1e-7  # times the contrast: a smaller one gets the penalties of this one
 _FAR = 1e30  # a bound that float32 holds and no pixel reaches
 
 
@@ -23,7 +23,7 @@ def _filled(image: Field, valid: NDArray[np.bool_]) -> Field:
 
 
 @dataclass(frozen=True)
-class Scene:
+class Normalised:
     """A `Problem` of one image, in which ``data = (problem.data - mean) / contrast``.
 
     Attributes
@@ -38,24 +38,24 @@ class Scene:
 
     data: Field
     valid: NDArray[np.bool_] | None
-    local: Field | None
+    weight_map: Field | None
     weight: float
     spacing: tuple[float, ...]
     bounds: tuple[float, float] | None
     mean: float
     contrast: float
     zero: float
-    team: Team
+    threads: Threads
 
     @classmethod
-    def of(cls, problem: Problem, bounds: tuple[float, float] | None, real: Any) -> "Scene":
+    def of(cls, problem: Problem, bounds: tuple[float, float] | None, real: Any) -> "Normalised":
         """From a stack of one that has a valid pixel, and bounds in the caller's units."""
         image = problem.data[0]
         valid = None if problem.valid is None or problem.valid.all() else problem.valid[0]
-        local = None if problem.local is None else problem.local[0]
+        weight_map = None if problem.weight_map is None else problem.weight_map[0]
         if valid is not None:
             image = _filled(image, valid)
-            local = None if local is None else _filled(local, valid)
+            weight_map = None if weight_map is None else _filled(weight_map, valid)
         known = image if valid is None else image[valid]
         mean = float(known.flat[0] if known.min() == known.max() else known.mean(dtype=float))
         mean = float(image.dtype.type(mean))
@@ -72,14 +72,14 @@ class Scene:
         return cls(
             data.astype(real, copy=False),
             valid,
-            local,
-            min(problem.weight / contrast, _MOST_WEIGHT),
+            weight_map,
+            min(problem.weight / contrast, _MAX_WEIGHT),
             problem.spacing,
             None if bounds is None else (converted(bounds[0]), converted(bounds[1])),
             mean,
             contrast,
             converted(0.0),
-            problem.team,
+            problem.threads,
         )
 
     @property
@@ -96,7 +96,7 @@ class Scene:
         squares = heights * heights
         power = float(squares.sum(dtype=float))
         height = float((squares * heights).sum(dtype=float)) / power if power else 1.0
-        return 3 * max(self.weight, LEAST_WEIGHT) / height
+        return 3 * max(self.weight, MIN_WEIGHT) / height
 
     def restored(self, image: Field, real: Any) -> Field:
         """A result as a stack of one in the problem's units."""

@@ -13,9 +13,9 @@ from ..._linalg.shrinkage import HERE
 
 @inline
 def _fit(at: int, count: int, fields: Any, steps: Any) -> Any:
-    blurred, state, data, links = fields
+    blurred, state, data, neighbors = fields
     share, relaxation = steps
-    flags, f = load(links, at, HERE, count), load(data, at, HERE, count)
+    flags, f = load(neighbors, at, HERE, count), load(data, at, HERE, count)
     t, seen = load(state, at, HERE, count), load(blurred, at, HERE, count)
     misfit = seen - t + where_bits(flags, 0, (t - f) * share)
     t = t + misfit * relaxation
@@ -29,14 +29,14 @@ def _fit(at: int, count: int, fields: Any, steps: Any) -> Any:
 
 @kernel
 def fit(
-    first: int, last: int, blurred: Any, t: Any, data: Any, links: Any, steps: Any
+    first: int, last: int, blurred: Any, t: Any, data: Any, neighbors: Any, steps: Any
 ) -> tuple[float, float]:
     """Advance the split ``z = K u``, and overwrite ``K u`` with what it should be next.
 
     ``share`` is ``1 / (1 + penalty)``. Gives the sums of ``(K u - z)**2`` and, where there is
     data, of ``(z - f)**2``.
     """
-    fields = pointer(blurred, 0), pointer(t, 0), pointer(data, 0), pointer(links, 0)
+    fields = pointer(blurred, 0), pointer(t, 0), pointer(data, 0), pointer(neighbors, 0)
     whole = last - (last - first) % LANES
     misfits, errors = _fit(whole, last - whole, fields, steps)
     for at in range(first, whole, LANES):
@@ -46,7 +46,7 @@ def fit(
 
 
 @inline
-def _confine(at: int, count: int, fields: Any, steps: Any) -> Any:
+def _constrain(at: int, count: int, fields: Any, steps: Any) -> Any:
     u, state, allowed = fields
     relaxation, low, high = steps
     misfit = load(u, at, HERE, count) - load(allowed, at, HERE, count)
@@ -57,18 +57,18 @@ def _confine(at: int, count: int, fields: Any, steps: Any) -> Any:
 
 
 @kernel
-def confine(first: int, last: int, u: Any, t: Any, v: Any, steps: Any) -> float:
+def constrain(first: int, last: int, u: Any, t: Any, v: Any, steps: Any) -> float:
     """Advance the split ``v = u`` within bounds. Gives the sum of ``(u - v)**2``."""
     fields = pointer(u, 0), pointer(t, 0), pointer(v, 0)
     whole = last - (last - first) % LANES
-    misfits = _confine(whole, last - whole, fields, steps)
+    misfits = _constrain(whole, last - whole, fields, steps)
     for at in range(first, whole, LANES):
-        misfits = misfits + _confine(at, LANES, fields, steps)
+        misfits = misfits + _constrain(at, LANES, fields, steps)
     return sum_lanes(misfits)
 
 
 @kernel
-def add_confined(first: int, last: int, out: Any, t: Any, v: Any, penalty: Any) -> None:
+def add_constraint(first: int, last: int, out: Any, t: Any, v: Any, penalty: Any) -> None:
     """Add the pull of the split ``v = u`` to a right-hand side."""
     out, t, v = out[first:last], t[first:last], v[first:last]
     for i in range(len(out)):
@@ -77,11 +77,11 @@ def add_confined(first: int, last: int, out: Any, t: Any, v: Any, penalty: Any) 
 
 @kernel
 def mix_spectra(
-    first: int, last: int, wanted: Any, pulled: Any, blur: Any, scaled: Any, inverse: Any
+    first: int, last: int, wanted: Any, rhs: Any, blur: Any, scaled: Any, inverse: Any
 ) -> None:
     """Overwrite the spectra of the two right-hand sides with those of ``K u`` and ``u``."""
-    wanted, pulled, blur = wanted[first:last], pulled[first:last], blur[first:last]
+    wanted, rhs, blur = wanted[first:last], rhs[first:last], blur[first:last]
     scaled, inverse = scaled[first:last], inverse[first:last]
     for i in range(len(blur)):
-        u = blur[i].conjugate() * wanted[i] * scaled[i] + pulled[i] * inverse[i]
-        wanted[i], pulled[i] = blur[i] * u, u
+        u = blur[i].conjugate() * wanted[i] * scaled[i] + rhs[i] * inverse[i]
+        wanted[i], rhs[i] = blur[i] * u, u

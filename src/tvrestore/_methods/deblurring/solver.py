@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..._api.psf_argument import Given, arranged_blurs
-from ..._core.problem import Field, Problem, Solution, Stop, solve_each
+from ..._core.problem import Field, Problem, Solution, StopRule, solve_each
 from ..._core.solver import Solver, default_crop
 from ..._linalg.anderson import DEFAULT_DIMENSION
-from ..._linalg.blur.operators import Convolution, Operator
-from ..._linalg.blur.padding import Frame
-from ..._linalg.blur.psf import Kernel
-from ..._linalg.multigrid import bytes_for_multigrid, most_for_multigrid, refuse_large
-from ..._linalg.rows import MOST_AXES
-from .admm import Spectral
-from .normalised import Scene
+from ..._linalg.blur.operators import Convolution, OperatorBlur
+from ..._linalg.blur.padding import Padding
+from ..._linalg.blur.psf import Psf
+from ..._linalg.multigrid import bytes_for_multigrid, max_for_multigrid, refuse_large
+from ..._linalg.rows import MAX_AXES
+from .admm import FourierADMM
+from .normalised import Normalised
 from .stabilized import LaggedDiffusivity, Setup, Stabilized, StabilizedBregman
 from .stabilizer import five_point_slope
 
@@ -41,7 +41,7 @@ class Deblurring(Solver):
     """Minimise ``weight * sum|D u| + |M (K u - f)|**2 / 2``, where ``M`` keeps the valid pixels.
 
     `for_layout` turns what was ``given`` into ``blurs``, and `for_channel` leaves one of those.
-    `for_crops` caps the unknown margin at ``most_reach``. With ``predicts``, the result is ``K u``.
+    `for_crops` caps the unknown margin at ``max_reach``. With ``predicts``, the result is ``K u``.
     """
 
     given: tuple[Given, ...]
@@ -51,14 +51,14 @@ class Deblurring(Solver):
     method: str
     stabilizer: str | None
     krylov: int | None
-    blurs: tuple[Kernel | Operator, ...] = ()
-    most_reach: tuple[int, ...] | None = None
+    blurs: tuple[Psf | OperatorBlur, ...] = ()
+    max_reach: tuple[int, ...] | None = None
     predicts: bool = False
 
     def for_layout(
         self, ndim: int, smoothed: tuple[int, ...], channel: int | None, num_channels: int
     ) -> "Deblurring":
-        if len(smoothed) > MOST_AXES:
+        if len(smoothed) > MAX_AXES:
             raise ValueError(f"image has {len(smoothed)} axes to smooth. Choose fewer with axes.")
         blurs = arranged_blurs(self.given, ndim, smoothed, channel, num_channels)
         return replace(self, given=(), blurs=blurs)
@@ -68,95 +68,95 @@ class Deblurring(Solver):
 
     def for_crops(self, shape: tuple[int, ...]) -> "Deblurring":
         """The quickest solver of this model for parts of an image."""
-        if isinstance(self.blurs[0], Operator):
+        if isinstance(self.blurs[0], OperatorBlur):
             return replace(self, method="amg")
         reach = tuple(max(n // 4, 16) for n in shape)
-        return replace(self, method="spectral", boundary="unknown", most_reach=reach)
+        return replace(self, method="spectral", boundary="unknown", max_reach=reach)
 
-    def trial(self, strength: float) -> Stop:
-        return Stop(0.0, 25 if self.method == "spectral" else 60)
+    def trial(self, strength: float) -> StopRule:
+        return StopRule(0.0, 25 if self.method == "spectral" else 60)
 
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         return solve_each(problem, lambda single: self._solve_one(single, stop))
 
-    def _solve_one(self, problem: Problem, stop: Stop) -> Solution:
+    def _solve_one(self, problem: Problem, stop: StopRule) -> Solution:
         if not problem.num_valid:
             return Solution(problem.data.copy(), 0, 0.0)
         real = problem.data.dtype
-        scene = Scene.of(problem, self.bounds, self._precision(real, stop))
-        scheme = self.scheme(scene, stop)
-        num_iter, reached = 0, math.inf
-        while num_iter < stop.max_num_iter and not (stop.eps and reached <= stop.eps):
-            num_iter, reached = num_iter + 1, scheme.step()
-            if not reached < _DIVERGED:
+        scaled = Normalised.of(problem, self.bounds, self._precision(real, stop))
+        scheme = self.scheme(scaled, stop)
+        num_iter, criterion = 0, math.inf
+        while num_iter < stop.max_num_iter and not (stop.eps and criterion <= stop.eps):
+            num_iter, criterion = num_iter + 1, scheme.step()
+            if not criterion < _DIVERGED:
                 raise FloatingPointError(
                     "The iteration diverged. If psf is an operator, check that it is linear."
                 )
-            problem.team.progress.report(stop.fraction(num_iter, reached), num_iter)
+            problem.threads.progress.report(stop.fraction(num_iter, criterion), num_iter)
         image = scheme.prediction() if self.predicts else scheme.image
         del scheme
-        image = scene.restored(image, real)
+        image = scaled.restored(image, real)
         if self.bounds and not self.predicts:
             _within(image, problem, self.bounds)
-        return Solution(image, num_iter, reached)
+        return Solution(image, num_iter, criterion)
 
-    def _precision(self, real: np.dtype[Any], stop: Stop) -> Any:
+    def _precision(self, real: np.dtype[Any], stop: StopRule) -> Any:
         if self.method != "spectral":
             return np.float64
         return np.float32 if stop.eps >= self.single_precision_eps else real
 
-    def frame(self, shape: tuple[int, ...]) -> Frame:
+    def padding(self, shape: tuple[int, ...]) -> Padding:
         """The image with the margin that the first blur sees."""
         blur = self.blurs[0]
-        if isinstance(blur, Operator) or self.boundary == "wrap":
-            return Frame(shape, ((0, 0),) * len(shape))
-        caps = zip(blur.reach, self.most_reach or blur.values.shape, strict=True)
-        return Frame(shape, tuple((min(a, cap), min(b, cap)) for (a, b), cap in caps))
+        if isinstance(blur, OperatorBlur) or self.boundary == "wrap":
+            return Padding(shape, ((0, 0),) * len(shape))
+        caps = zip(blur.reach, self.max_reach or blur.values.shape, strict=True)
+        return Padding(shape, tuple((min(a, cap), min(b, cap)) for (a, b), cap in caps))
 
-    def setup(self, scene: Scene) -> Setup:
+    def setup(self, scaled: Normalised) -> Setup:
         """For the multigrid methods."""
-        blur, frame = self.blurs[0], self.frame(scene.data.shape)
+        blur, padding = self.blurs[0], self.padding(scaled.data.shape)
         krylov = DEFAULT_DIMENSION if self.krylov is None else self.krylov
-        periodic, target = self.boundary == "wrap", scene.data
-        if isinstance(blur, Operator):
+        periodic, target = self.boundary == "wrap", scaled.data
+        if isinstance(blur, OperatorBlur):
             # The scene is centred, and this blur may not keep the constant that was taken out.
-            target = target + scene.zero * (blur.forward(np.ones(target.shape)) - 1)
-            return Setup(scene, blur, target, frame, periodic, self.isotropic, 0.0, krylov)
-        convolution = Convolution(blur, frame, self.boundary, scene.team)
+            target = target + scaled.zero * (blur.forward(np.ones(target.shape)) - 1)
+            return Setup(scaled, blur, target, padding, periodic, self.isotropic, 0.0, krylov)
+        convolution = Convolution(blur, padding, self.boundary, scaled.threads)
         if self.boundary == "reflect":
-            frame = Frame(frame.shape, ((0, 0),) * len(frame.shape))
+            padding = Padding(padding.shape, ((0, 0),) * len(padding.shape))
         slope = 0.0 if self.stabilizer == "diagonal" else five_point_slope(blur)
-        return Setup(scene, convolution, target, frame, periodic, self.isotropic, slope, krylov)
+        return Setup(scaled, convolution, target, padding, periodic, self.isotropic, slope, krylov)
 
-    def scheme(self, scene: Scene, stop: Stop) -> Spectral | Stabilized:
+    def scheme(self, scaled: Normalised, stop: StopRule) -> FourierADMM | Stabilized:
         """The iteration, at its start."""
         blur = self.blurs[0]
         if self.method == "spectral":
-            assert isinstance(blur, Kernel)
-            frame = self.frame(scene.data.shape)
-            return Spectral(scene, blur, frame, self.boundary, self.isotropic)
+            assert isinstance(blur, Psf)
+            padding = self.padding(scaled.data.shape)
+            return FourierADMM(scaled, blur, padding, self.boundary, self.isotropic)
         if self.method == "amg":
-            return StabilizedBregman(self.setup(scene))
-        return LaggedDiffusivity(self.setup(scene), min(max(stop.eps or 1e-4, 1e-8), 1e-2))
+            return StabilizedBregman(self.setup(scaled))
+        return LaggedDiffusivity(self.setup(scaled), min(max(stop.eps or 1e-4, 1e-8), 1e-2))
 
     @property
-    def _kernels(self) -> list[Kernel]:
-        return [blur for blur in self.blurs if isinstance(blur, Kernel)]
+    def _psfs(self) -> list[Psf]:
+        return [blur for blur in self.blurs if isinstance(blur, Psf)]
 
     def _widths(self, ndim: int) -> list[int]:
-        shapes = [(1,) * ndim, *(kernel.values.shape for kernel in self._kernels)]
+        shapes = [(1,) * ndim, *(psf.values.shape for psf in self._psfs)]
         return [max(lengths) for lengths in zip(*shapes, strict=True)]
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
         if self.method != "spectral":
-            convolves = len(self._kernels) == len(self.blurs)
+            convolves = len(self._psfs) == len(self.blurs)
             advice = "Use method='spectral', or restore_tiled" if convolves else "Cut it into parts"
             extended = tuple(
                 n + k - 1 for n, k in zip(shape, self._widths(len(shape)), strict=True)
             )
             refuse_large(shape, self.method, advice, math.prod(extended))
         for blur in self.blurs:
-            if isinstance(blur, Operator):
+            if isinstance(blur, OperatorBlur):
                 blur.check(shape)
 
     def refuses_joint(self) -> str | None:
@@ -165,12 +165,12 @@ class Deblurring(Solver):
             return "with bounds"
         if not all(map(first.same_as, self.blurs)):
             return "with a different psf for each channel"
-        if isinstance(first, Operator) and not first.keeps_constants():
+        if isinstance(first, OperatorBlur) and not first.keeps_constants():
             return "with a psf whose rows do not sum to 1"
         return None
 
     def refuses_tiles(self) -> str | None:
-        if len(self._kernels) < len(self.blurs):
+        if len(self._psfs) < len(self.blurs):
             return "with an operator as psf"
         return "with boundary='wrap'" if self.boundary == "wrap" else None
 
@@ -179,8 +179,8 @@ class Deblurring(Solver):
     ) -> tuple[int, ...]:
         widths = zip(self._widths(len(spacing)), spacing, strict=True)
         smoothing = 12 * max(1.0, math.sqrt(strength or 1.0))
-        # What a flat kernel hides at one edge of a tile comes back as ripples that fade slowly.
-        count = 8 if any(kernel.is_flat for kernel in self._kernels) else 3
+        # What a flat PSF hides at one edge of a tile comes back as ripples that fade slowly.
+        count = 8 if any(psf.is_flat for psf in self._psfs) else 3
         return tuple(count * (width - 1) + math.ceil(smoothing / step) for width, step in widths)
 
     def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
@@ -191,11 +191,11 @@ class Deblurring(Solver):
         fields = 7 + 2 * ndim + 2 * (bool(self.bounds) or self.boundary == "reflect")
         return round(1.2**ndim * fields * itemsize)  # a tile has a margin too
 
-    def most_pixels(self, ndim: int) -> int | None:
-        return None if self.method == "spectral" else most_for_multigrid(ndim)
+    def max_pixels(self, ndim: int) -> int | None:
+        return None if self.method == "spectral" else max_for_multigrid(ndim)
 
     def crop_shape(self, ndim: int) -> tuple[int, ...]:
-        if len(self._kernels) < len(self.blurs):
+        if len(self._psfs) < len(self.blurs):
             return (2**31,) * ndim  # an operator takes only the whole image
         sizes = zip(default_crop(ndim), self._widths(ndim), strict=True)
         most = {1: 2**16, 2: 360}.get(ndim, round(2 ** (18 / ndim)))

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..._core.problem import Field
-from ..._linalg.anderson import Krylov
+from ..._linalg.anderson import AndersonAcceleration
 from ..._linalg.blur.operators import Blur, inner
-from ..._linalg.blur.padding import Frame
+from ..._linalg.blur.padding import Padding
 from ..._linalg.multigrid import Multigrid
-from ..._linalg.rows import links_within
+from ..._linalg.rows import periodic_neighbor_mask
 from ..._linalg.sparse_differences import gradient
 from ..._linalg.splitting import Splitting
-from .box_constraint import Confinement, confinement_penalty
-from .normalised import Scene
+from .box_constraint import BoxConstraint, constraint_penalty
+from .normalised import Normalised
 from .stabilizer import stabilizer
 
 _ROUNDING = 1e-12  # of the contrast: a residual this small is not worth reducing
@@ -30,14 +30,14 @@ _ROUNDING = 1e-12  # of the contrast: a residual this small is not worth reducin
 class Setup:
     """What both schemes start from.
 
-    ``frame`` has a margin where the unknowns go beyond the image. ``target`` is ``f``, and
+    ``padding`` has a margin where the unknowns go beyond the image. ``target`` is ``f``, and
     ``slope`` the ``q`` of the stabiliser, which is multiplied by ``damping``.
     """
 
-    scene: Scene
+    scaled: Normalised
     blur: Blur
     target: Field
-    frame: Frame
+    padding: Padding
     periodic: bool
     isotropic: bool
     slope: float
@@ -55,35 +55,39 @@ class Stabilized(ABC):
     def __init__(self, setup: Setup, extra_fields: int) -> None:
         from scipy import sparse
 
-        self._setup, scene, frame = setup, setup.scene, setup.frame
-        self._shape = shape = frame.extended
-        self._mask = 1.0 if scene.valid is None else scene.valid
-        self._local = None if scene.local is None else frame.padded(scene.local, shape, "edge")
-        self._gradient = gradient(shape, scene.spacing, periodic=setup.periodic)
+        self._setup, scaled, padding = setup, setup.scaled, setup.padding
+        self._shape = shape = padding.extended
+        self._mask = 1.0 if scaled.valid is None else scaled.valid
+        self._weight_map = (
+            None if scaled.weight_map is None else padding.padded(scaled.weight_map, shape, "edge")
+        )
+        self._gradient = gradient(shape, scaled.spacing, periodic=setup.periodic)
         unit = gradient(shape, (1.0,) * len(shape), periodic=setup.periodic)
         self._base = setup.damping * stabilizer(self._normal, unit.T @ unit, setup.slope)
         self._back = setup.blur.adjoint(setup.target * self._mask).ravel()
         self._stiffness = float(self._base.diagonal().mean())
 
-        fields = np.zeros((1 + extra_fields + bool(scene.bounds), math.prod(shape)))
+        fields = np.zeros((1 + extra_fields + bool(scaled.bounds), math.prod(shape)))
         self._u, self._extra = fields[0], fields[1 : 1 + extra_fields].reshape(-1)
-        self._u[:] = frame.padded(scene.data, shape, "edge").ravel()
-        penalties = [self._stiffness] + [scene.penalty] * extra_fields
-        self._confinement = None
-        if scene.bounds:
+        self._u[:] = padding.padded(scaled.data, shape, "edge").ravel()
+        penalties = [self._stiffness] + [scaled.penalty] * extra_fields
+        self._constraint = None
+        if scaled.bounds:
             fields[-1] = self._u
             # Beside the stabiliser, this much slows nothing, and holds against data out of bounds.
-            nu = max(confinement_penalty(scene.penalty), 0.1 * self._stiffness)
-            self._confinement = Confinement(fields[-1], scene.bounds, None, nu, scene.team)
-            penalties.append(self._confinement.penalty)
+            nu = max(constraint_penalty(scaled.penalty), 0.1 * self._stiffness)
+            self._constraint = BoxConstraint(fields[-1], scaled.bounds, None, nu, scaled.threads)
+            penalties.append(self._constraint.penalty)
             self._base = self._base + penalties[-1] * sparse.eye_array(len(self._u))
-        self._krylov = Krylov(fields.reshape(-1), setup.krylov, np.sqrt(penalties), self._refresh)
+        self._anderson = AndersonAcceleration(
+            fields.reshape(-1), setup.krylov, np.sqrt(penalties), self._refresh
+        )
         self._first: float | None = None
         self._latest = 0.0
 
     def _normal(self, u: Field) -> Field:
         blur = self._setup.blur
-        self._setup.scene.team.progress.tick()
+        self._setup.scaled.threads.progress.tick()
         return blur.adjoint(blur.forward(u.reshape(self._shape)) * self._mask).ravel()
 
     @abstractmethod
@@ -92,9 +96,9 @@ class Stabilized(ABC):
 
     def _advance_splits(self, relaxation: float) -> float:
         """Follow ``u``, and give the squared norm of what the splits add to the residual."""
-        if not self._confinement:
+        if not self._constraint:
             return 0.0
-        return self._confinement.penalty**2 * self._confinement.advance(self._u, relaxation)
+        return self._constraint.penalty**2 * self._constraint.advance(self._u, relaxation)
 
     def _refresh(self) -> None:
         self._advance_splits(0.0)
@@ -102,9 +106,9 @@ class Stabilized(ABC):
     def _step(self) -> None:
         multigrid, residual = self._linearised()
         residual += self._back - self._normal(self._u)
-        if self._confinement:
-            self._confinement.add_pull(residual)
-            residual -= self._confinement.penalty * self._u
+        if self._constraint:
+            self._constraint.add_pull(residual)
+            residual -= self._constraint.penalty * self._u
         self._u += multigrid.cycle(residual)
         diagonal = multigrid.matrix.diagonal()
         residual /= diagonal
@@ -113,7 +117,7 @@ class Stabilized(ABC):
 
     def step(self) -> float:
         """Iterate once, and give the normalised residual relative to the first."""
-        self._krylov.advance(self._step)
+        self._anderson.advance(self._step)
         if self._first is None:
             self._first = self._latest
         negligible = self._latest <= _ROUNDING * math.sqrt(len(self._u))
@@ -122,40 +126,40 @@ class Stabilized(ABC):
     def prediction(self) -> Field:
         """``K u``."""
         setup = self._setup
-        return setup.blur.forward(self._u.reshape(self._shape)) - setup.target + setup.scene.data
+        return setup.blur.forward(self._u.reshape(self._shape)) - setup.target + setup.scaled.data
 
     @property
     def image(self) -> Field:
-        """``u`` within the frame."""
-        return self._u.reshape(self._shape)[self._setup.frame.inside]
+        """``u`` without the padding."""
+        return self._u.reshape(self._shape)[self._setup.padding.inside]
 
 
 class StabilizedBregman(Stabilized):
     """Split Bregman: ``R = rho D'D`` and ``r = rho D'(d - b)``. The matrix never changes."""
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup, len(setup.frame.shape))
-        scene, everywhere = setup.scene, np.ones(self._shape, bool)
+        super().__init__(setup, len(setup.padding.shape))
+        scaled, everywhere = setup.scaled, np.ones(self._shape, bool)
         self._splitting = Splitting(
             self._shape,
-            scene.spacing,
-            links_within(everywhere, everywhere, setup.periodic),
-            self._local,
-            scene.weight,
-            scene.penalty,
+            scaled.spacing,
+            periodic_neighbor_mask(everywhere, everywhere, setup.periodic),
+            self._weight_map,
+            scaled.weight,
+            scaled.penalty,
             isotropic=setup.isotropic,
             state=self._extra,
-            pushed=np.empty_like(self._extra),
-            team=scene.team,
+            d_minus_b=np.empty_like(self._extra),
+            threads=scaled.threads,
         )
         self._splitting.shrink(self._u)
-        self._coupling = (scene.penalty * (self._gradient.T @ self._gradient)).tocsr()
+        self._coupling = (scaled.penalty * (self._gradient.T @ self._gradient)).tocsr()
         self._multigrid = Multigrid(self._base + self._coupling)
 
     def _linearised(self) -> tuple[Multigrid, Field]:
-        pulled = np.empty_like(self._u)
-        self._splitting.pull(pulled)
-        return self._multigrid, pulled - self._coupling @ self._u
+        rhs = np.empty_like(self._u)
+        self._splitting.pull(rhs)
+        return self._multigrid, rhs - self._coupling @ self._u
 
     def _advance_splits(self, relaxation: float) -> float:
         unsplit, _ = self._splitting.shrink(self._u, relaxation)
@@ -179,9 +183,9 @@ class LaggedDiffusivity(Stabilized):
         squares: Any = slopes**2
         if self._setup.isotropic:
             squares = np.broadcast_to(squares.sum(axis=0), slopes.shape)
-        diffusivity = self._setup.scene.weight / np.sqrt(squares + self._smoothing**2)
-        if self._local is not None:
-            diffusivity *= self._local.ravel()
+        diffusivity = self._setup.scaled.weight / np.sqrt(squares + self._smoothing**2)
+        if self._weight_map is not None:
+            diffusivity *= self._weight_map.ravel()
         coupling = self._gradient.T @ (sparse.diags_array(diffusivity.ravel()) @ self._gradient)
         return Multigrid(self._base + coupling), -(
             self._gradient.T @ (diffusivity * slopes).ravel()

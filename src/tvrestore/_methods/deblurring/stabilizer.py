@@ -11,17 +11,17 @@ import numpy as np
 
 from ..._core.problem import Field
 from ..._linalg.blur.operators import inner, noise_like
-from ..._linalg.blur.psf import Kernel
+from ..._linalg.blur.psf import Psf
 from ..._linalg.fourier.real import laplacian_symbol
 
 _MARGIN = 1.1
 _LANCZOS_STEPS = 24
 
 
-def five_point_slope(kernel: Kernel) -> float:
+def five_point_slope(psf: Psf) -> float:
     """The ``q`` that gives the symbol of ``S`` the least mean, staying above ``|K|**2 / 2``."""
-    shape = tuple(min(max(4 * n, 16), max(n + n % 2, 64)) for n in kernel.values.shape)
-    half_power = np.abs(kernel.spectrum(shape, np.float64)) ** 2 / 2
+    shape = tuple(min(max(4 * n, 16), max(n + n % 2, 64)) for n in psf.values.shape)
+    half_power = np.abs(psf.spectrum(shape, np.float64)) ** 2 / 2
     symbol = laplacian_symbol(shape, (1.0,) * len(shape), np.float64)
     slopes = np.linspace(0, half_power.max() / symbol.max(), 33)
     means = [(half_power + q * symbol).max() - q * 2 * len(shape) for q in slopes]
@@ -47,7 +47,7 @@ def largest_eigenvalue(apply: Callable[[Field], Field], size: int) -> float:
 def stabilizer(normal: Callable[[Field], Field], laplacian: Any, slope: float) -> Any:
     """``S`` as a sparse matrix, with ``a`` measured on the actual ``normal(u) = K'K u``.
 
-    The symbol alone will not do: a reflecting frame can double the norm of an asymmetric blur.
+    The symbol alone will not do: a reflecting border can double the norm of an asymmetric blur.
     """
     from scipy import sparse
 

@@ -13,7 +13,7 @@ from ..._core.problem import Field, Problem
 from ..._core.solver import Solver
 from ..._weights.search import find_root
 
-_LEAST_SKEW = 2.0  # photographs seldom reach 1.5
+_MIN_SKEW = 2.0  # photographs seldom reach 1.5
 _DEEPEST = 0.15  # of the restored features' height
 
 
@@ -28,10 +28,10 @@ def direction_of_features(problem: Problem) -> int:
         return 0
     squares = values * values
     third = float((squares * values).mean())
-    return int(np.sign(third)) if abs(third) > _LEAST_SKEW * float(squares.mean()) ** 1.5 else 0
+    return int(np.sign(third)) if abs(third) > _MIN_SKEW * float(squares.mean()) ** 1.5 else 0
 
 
-def weight_without_trenches(solver: Solver, problem: Problem, weight: float) -> float:
+def limit_undershoot(solver: Solver, problem: Problem, weight: float) -> float:
     """``weight``, raised until no trench is deep beside both the result and the data."""
     if not (direction := direction_of_features(problem)):
         return weight
@@ -44,4 +44,4 @@ def weight_without_trenches(solver: Solver, problem: Problem, weight: float) -> 
         return 1 + float(heights.min()) / max(_DEEPEST * float(heights.max()), height)
 
     limits = weight, max(weight, height)
-    return find_root(room, weight, limits, problem.team.progress, tolerance=0.15)
+    return find_root(room, weight, limits, problem.threads.progress, tolerance=0.15)

@@ -21,7 +21,7 @@ from .steps import (
     Place,
     divergence,
     get,
-    local_at,
+    map_at,
     put,
     update_curvature,
     update_gradient,
@@ -35,15 +35,15 @@ IMAGE, GRADIENT, NORMAL, MULTIPLIERS = range(4)
 def _image(at: Place, i: int, f: Fields, c: Constants, colour: Any) -> Any:
     """Solve (3.1) for each ``u`` of one colour, and give its change."""
     u = get(at, i, f.u)
-    links = load(at.links, i, 0, LANES)
+    neighbors = load(at.neighbors, i, 0, LANES)
     residual = get(at, i, f.data) - u - divergence(at, i, f.flux, f.flux_behind, f.factor)
-    ahead = where_bits(links, FORWARD, fma(u, 0, f.factor) * f.factor) * c.r2
+    ahead = where_bits(neighbors, FORWARD, fma(u, 0, f.factor) * f.factor) * c.r2
     residual = residual + dot(ahead, get(at, i, f.u_ahead) - u)
     diagonal = dot(ahead, 1) + 1
     for axis in range(len(f.factor)):
         stride = f.u_ahead[axis] - f.u
         strength = fma(u, 0, f.factor[axis] * f.factor[axis] * c.r2)
-        behind = where_bits(load(at.links, i - stride, 0, LANES), FORWARD + axis, strength)
+        behind = where_bits(load(at.neighbors, i - stride, 0, LANES), FORWARD + axis, strength)
         residual = fma(behind, get(at, i - stride, f.u) - u, residual)
         diagonal = diagonal + behind
     change = where_bits(load(colour, i, 0, LANES), VALID, residual / diagonal)
@@ -68,14 +68,14 @@ def _bend(at: Place, i: int, f: Fields, r3: Any) -> Any:
 def _normal(at: Place, i: int, f: Fields, c: Constants, colour: Any, axis: int) -> None:
     """Solve (3.2) for one component of each ``n`` of one colour."""
     j = i + f.u_ahead[axis] - f.u
-    near, far = local_at(at, i, 0), local_at(at, j, 0)
+    near, far = map_at(at, i, 0), map_at(at, j, 0)
     near, far = near * near, far * far
     bend, ahead = _bend(at, i, f, near * c.r3), _bend(at, j, f, far * c.r3)
     n, length, factor = get(at, i, f.n[axis]), get(at, i, f.length), f.factor[axis]
     force = (get(at, i, f.lambda1[axis]) - length * c.r1 * n) * length
     diagonal = (near + far) * (c.r3 * factor * factor + c.gamma / 2) + length * c.r1 * length
     change = fma(ahead - bend, factor, force) / diagonal
-    change = where_bits(load(at.links, i, 0, LANES), FORWARD + axis, change)
+    change = where_bits(load(at.neighbors, i, 0, LANES), FORWARD + axis, change)
     put(at, i, f.n[axis], n + where_bits(load(colour, i, 0, LANES), VALID, change))
 
 

@@ -25,9 +25,9 @@ _TABLE = np.array(
 CURVATURES: tuple[float, ...] = tuple(_TABLE[:, 0].tolist())
 _STEP = 1.23  # times 1 / (penalty * L). The iteration is unstable from about 4 / 3.
 _GROWTH_TIME = 50  # iterations
-_LEAST_THRESHOLD = 0.25  # a negative one makes shrinkage jump, and the iteration chaotic
+_MIN_THRESHOLD = 0.25  # a negative one makes shrinkage jump, and the iteration chaotic
 _EDGE = 20.0  # weights. Few differences of noise are larger.
-_MOST_CURVATURE = 1e12  # keeps float32 from overflowing
+_MAX_CURVATURE = 1e12  # keeps float32 from overflowing
 
 
 def _interpolated(curvature: float) -> list[float]:
@@ -82,7 +82,7 @@ class Penalties:
         delta1 = self.delta1 or _STEP / (self.r2 * norm)
         inertia = 1 / self.delta2 if self.delta2 else self.r3 * norm / _STEP
         return Constants(
-            b=min(curvature, _MOST_CURVATURE),
+            b=min(curvature, _MAX_CURVATURE),
             r1=self.r1,
             r2=self.r2,
             r3=self.r3,
@@ -90,7 +90,7 @@ class Penalties:
             p_step=1 / (self.r1 + self.r2),
             u_step=delta1 / (1 + delta1),
             n_inertia=(self.gamma + inertia) / 2,
-            least_threshold=-math.inf,
+            min_threshold=-math.inf,
             edge=math.inf,
         )
 
@@ -105,4 +105,4 @@ def scheduled(curvature: float, norm: float, num_iter: int, resolution: float) -
     r1 *= min(curvature / CURVATURES[0], 1)  # without it, the iteration is that of total variation
     growth = math.exp(min((num_iter / _GROWTH_TIME) ** 2, -math.log(resolution)))
     constants = Penalties(r1, r2 * growth, r3 * growth).constants(curvature, norm)
-    return constants._replace(least_threshold=_LEAST_THRESHOLD, edge=_EDGE)
+    return constants._replace(min_threshold=_MIN_THRESHOLD, edge=_EDGE)

@@ -7,12 +7,12 @@ from operator import itemgetter
 from ..._core.solver import Solver
 from ..._weights import rules
 from ..._weights.search import minimise
-from ..._weights.sure import Risk
-from ..._weights.tuning_sample import Evidence, Rule
+from ..._weights.sure import Sure
+from ..._weights.tuning_sample import Rule, TuningSample
 from .penalties import CURVATURES, weight_share
 from .solver import Elastica
 
-_MOST_PIXELS = 2**16
+_MAX_PIXELS = 2**16
 _FINAL_PIXELS = 2**18
 _RATIO = 1.3
 _LIMITS = 0.1 * rules.LIMITS[0], rules.LIMITS[1]
@@ -37,10 +37,10 @@ def _plain(solver: Solver) -> Elastica:
 
 
 def _winner(
-    entries: list[tuple[Elastica, float]], evidence: Evidence, pixels: int
+    entries: list[tuple[Elastica, float]], sample: TuningSample, pixels: int
 ) -> tuple[Elastica, float]:
     """The solver and weight with the least risk. The first is kept unless clearly beaten."""
-    risk, progress = Risk(evidence, pixels), evidence.problem.team.progress
+    risk, progress = Sure(sample, pixels), sample.problem.threads.progress
     risks: list[float] = []
     for index, (solver, weight) in enumerate(entries):
         with progress.stage(index / len(entries), (index + 1) / len(entries)):
@@ -50,15 +50,15 @@ def _winner(
     return entries[risks.index(min(risks))]
 
 
-def least_risk(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """Try each curvature near its usual weight, then search the weight of the best two."""
     assert isinstance(solver, Elastica)
-    progress, candidates = evidence.problem.team.progress, _candidates(solver)
+    progress, candidates = sample.problem.threads.progress, _candidates(solver)
     with progress.stage(0, 0.05):
-        _, plain_weight = rules.least_risk(solver.flat, evidence)
+        _, plain_weight = rules.least_risk(solver.flat, sample)
     if plain_weight == 0 or (solver.curvature == 0 and solver.parameters is None):
         return solver, plain_weight
-    risk = cache(Risk(evidence, _MOST_PIXELS))
+    risk = cache(Sure(sample, _MAX_PIXELS))
     trials = []
     for index, each in enumerate(candidates):
         assert isinstance(each.curvature, float)
@@ -77,26 +77,26 @@ def least_risk(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
     if solver.curvature is not None:
         return finalists[0]
     with progress.stage(0.75, 1):  # on more crops, since the gain varies over an image
-        return _winner([(_plain(solver), plain_weight), *finalists], evidence, _FINAL_PIXELS)
+        return _winner([(_plain(solver), plain_weight), *finalists], sample, _FINAL_PIXELS)
 
 
-def discrepancy(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+def discrepancy(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """The curvature with the least risk, at the weight that removes as much as there is noise."""
-    progress = evidence.problem.team.progress
+    progress = sample.problem.threads.progress
     if len(_candidates(solver)) > 1:
         with progress.stage(0, 0.5):
-            solver, _ = least_risk(solver, evidence)
+            solver, _ = least_risk(solver, sample)
     with progress.stage(0.5, 1):
-        return rules.discrepancy(solver, evidence.at_most(_MOST_PIXELS))
+        return rules.discrepancy(solver, sample.at_most(_MAX_PIXELS))
 
 
-def best_curvature(solver: Solver, evidence: Evidence, weight: float) -> Solver:
+def best_curvature(solver: Solver, sample: TuningSample, weight: float) -> Solver:
     """The curvature with the least risk at a given weight."""
-    if evidence.sigma == 0 or not 1e-4 < weight < 1e4:  # the risk then cannot tell them apart
+    if sample.sigma == 0 or not 1e-4 < weight < 1e4:  # the risk then cannot tell them apart
         return _plain(solver)
     weight = min(weight, rules.LIMITS[1])
     entries = [(each, weight) for each in (_plain(solver), *_candidates(solver))]
-    return _winner(entries, evidence, _MOST_PIXELS)[0]
+    return _winner(entries, sample, _MAX_PIXELS)[0]
 
 
 ELASTICA: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}

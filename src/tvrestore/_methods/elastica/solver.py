@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core import per_channel
-from ..._core.problem import Field, Problem, Solution, Stop, squared_norm
+from ..._core.problem import Field, Problem, Solution, StopRule, squared_norm
 from ..._core.solver import Solver, smoothing_reach
 from ..relaxation.solver import Relaxation
 from .penalties import Penalties, scheduled
@@ -22,7 +22,7 @@ from .steps import Constants
 METHODS = {"linearized": Linearized, "gauss-seidel": GaussSeidel}
 _TOTAL_VARIATION = Relaxation()
 _BATCH = 8  # iterations between two tests of the stop rule
-_MOST_CONTRAST = 16  # weights. More would stop a high relief before its noise has gone.
+_MAX_CONTRAST = 16  # weights. More would stop a high relief before its noise has gone.
 # In weights, the largest values at which each precision resolves what the iteration does. For a
 # smaller weight still, the change to the image is scaled down in proportion.
 _SINGLE_RANGE, _DOUBLE_RANGE = 1e4, 1e10
@@ -35,7 +35,7 @@ def _contrast(data: Field, valid: NDArray[np.bool_] | None) -> NDArray[np.float6
     for index, image in enumerate(data):
         values = image if valid is None else image[valid[index]]
         spread = float(values.std(dtype=float)) if values.size else 0.0
-        norms[index] = min(spread, _MOST_CONTRAST) * math.sqrt(values.size)
+        norms[index] = min(spread, _MAX_CONTRAST) * math.sqrt(values.size)
     return np.where(norms > 0, norms, 1.0)
 
 
@@ -60,7 +60,7 @@ class Elastica(Solver):
     def _plain(self) -> bool:
         return not self.curvature and self.parameters is None
 
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         if self._plain:
             return self.flat.solve(problem, stop)
         real = problem.data.dtype
@@ -70,11 +70,11 @@ class Elastica(Solver):
         single = magnitude <= _SINGLE_RANGE * unit and unit > np.finfo(real).tiny
         start = np.divide(values, unit, dtype=real if single else float)
         with np.errstate(over="ignore", invalid="ignore"):
-            image, num_iter, reached = self._iterate(start, problem, stop)
+            image, num_iter, criterion = self._iterate(start, problem, stop)
         image = np.subtract(image, start, out=start)
         image *= problem.weight
         image += values
-        return Solution(image.astype(real, copy=False), num_iter, reached)
+        return Solution(image.astype(real, copy=False), num_iter, criterion)
 
     def _constants(self, problem: Problem, num_iter: int, resolution: float) -> Constants:
         assert not isinstance(self.curvature, tuple)
@@ -84,10 +84,10 @@ class Elastica(Solver):
             return scheduled(curvature, norm, num_iter, resolution)
         return self.parameters.for_weight(problem.weight / problem.scale).constants(curvature, norm)
 
-    def _iterate(self, start: Field, problem: Problem, stop: Stop) -> tuple[Field, int, float]:
+    def _iterate(self, start: Field, problem: Problem, stop: StopRule) -> tuple[Field, int, float]:
         """Each image of the stack stops where it would alone."""
         state = METHODS[self.method](
-            start, problem.valid, problem.local, problem.spacing, problem.team
+            start, problem.valid, problem.weight_map, problem.spacing, problem.threads
         )
         contrast, changes = _contrast(start, problem.valid), np.zeros(len(start))
         running, num_iter = np.arange(len(start)), 0
@@ -105,7 +105,7 @@ class Elastica(Solver):
             if stop.eps:
                 running = running[changes[running] > stop.eps]
             done = num_iter / (num_iter + 40) if stop.eps else num_iter / stop.max_num_iter
-            problem.team.progress.report(done, num_iter)
+            problem.threads.progress.report(done, num_iter)
         return state.image, num_iter, float(changes.max())
 
     def for_layout(
@@ -128,8 +128,8 @@ class Elastica(Solver):
     def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
         return (9 + 4 * ndim) * itemsize + 1
 
-    def trial(self, strength: float) -> Stop:
-        return self.flat.trial(strength) if self._plain else Stop(0.0, 13 * _BATCH)
+    def trial(self, strength: float) -> StopRule:
+        return self.flat.trial(strength) if self._plain else StopRule(0.0, 13 * _BATCH)
 
     def tuned(self) -> dict[str, per_channel.Option]:
         return {"curvature": self.curvature or 0.0}

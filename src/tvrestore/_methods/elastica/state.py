@@ -12,20 +12,20 @@ from numpy.typing import NDArray
 
 from ..._jit.simd import LANES
 from ..._jit.task_queue import work_through
-from ..._jit.threads import Team, split
-from ..._linalg.field_buffer import Planes, shifted
+from ..._jit.threads import Threads, split
+from ..._linalg.field_buffer import FieldBuffer, shifted
 from ..._linalg.wavefront import plan
 from .gauss_seidel import GRADIENT, IMAGE, MULTIPLIERS, NORMAL, seidel_pass
 from .steps import Constants, Fields
 from .sweep import Memory, linearized, start
 
-_COST = 2  # of one pixel's iteration, in the units of `Team`
+_COST = 2  # of one pixel's iteration, in the units of `Threads`
 
 
-def _lay_out(planes: Planes, mapped: bool) -> Fields:
-    data, u, length, h, lambda3, bending = planes.vector(6)
-    n, lambda1, lambda2, flux = (planes.vector() for _ in range(4))
-    ahead = planes.ahead
+def _lay_out(store: FieldBuffer, mapped: bool) -> Fields:
+    data, u, length, h, lambda3, bending = store.vector(6)
+    n, lambda1, lambda2, flux = (store.vector() for _ in range(4))
+    ahead = store.ahead
     return Fields(
         data=data,
         u=u,
@@ -41,8 +41,8 @@ def _lay_out(planes: Planes, mapped: bool) -> Fields:
         flux_behind=shifted(flux, ahead, -1),
         bending=bending,
         bending_ahead=shifted(bending, ahead),
-        local_ahead=shifted(0, ahead, int(mapped)),
-        factor=planes.factor,
+        map_ahead=shifted(0, ahead, int(mapped)),
+        factor=store.factor,
     )
 
 
@@ -56,39 +56,39 @@ class Iterates(ABC):
         self,
         data: NDArray[Any],
         valid: NDArray[np.bool_] | None,
-        local: NDArray[Any] | None,
+        weight_map: NDArray[Any] | None,
         spacing: tuple[float, ...],
-        team: Team,
+        threads: Threads,
     ) -> None:
-        self._planes = planes = Planes(data.shape, valid, spacing, data.dtype)
-        self._fields = fields = _lay_out(planes, local is not None)
-        self._team, self._shape, self._started = team, data.shape, False
-        buffer = planes.allocate()
-        planes[fields.data][:] = planes[fields.u][:] = data.reshape(len(data), -1)
+        self._store = store = FieldBuffer(data.shape, valid, spacing, data.dtype)
+        self._fields = fields = _lay_out(store, weight_map is not None)
+        self._threads, self._shape, self._started = threads, data.shape, False
+        buffer = store.allocate()
+        store[fields.data][:] = store[fields.u][:] = data.reshape(len(data), -1)
         weights = np.ones(LANES, data.dtype)
-        if local is not None:
-            weights = np.ones(len(data) * planes.pitch + planes.slab, data.dtype)
-            rows = weights[: -planes.slab].reshape(len(data), -1)
-            rows[:, : planes.size] = local.reshape(len(data), -1)
+        if weight_map is not None:
+            weights = np.ones(len(data) * store.pitch + store.slab, data.dtype)
+            rows = weights[: -store.slab].reshape(len(data), -1)
+            rows[:, : store.size] = weight_map.reshape(len(data), -1)
         self._memory = Memory(
             buffer,
-            planes.links.ravel(),
+            store.neighbors.ravel(),
             weights,
-            np.zeros((len(data), planes.num_slabs)),
-            planes.slab,
-            planes.pitch,
-            links_pitch=0 if valid is None else planes.pitch,
-            local_stride=int(local is not None),
+            np.zeros((len(data), store.num_slabs)),
+            store.slab,
+            store.pitch,
+            neighbors_pitch=0 if valid is None else store.pitch,
+            map_stride=int(weight_map is not None),
         )
 
     @property
     def image(self) -> NDArray[Any]:
         """The current ``u``, perhaps as a view."""
-        return self._planes[self._fields.u].reshape(self._shape)
+        return self._store[self._fields.u].reshape(self._shape)
 
     def advance(self, constants: Constants, count: int, items: NDArray[np.intp]) -> NDArray[Any]:
         """Iterate on some images, and give the norm of each one's last change."""
-        self._constants = Constants(*map(self._planes.real, constants))
+        self._constants = Constants(*map(self._store.real, constants))
         if not self._started:
             self._begin(items)
             self._started, count = True, count - 1
@@ -113,10 +113,10 @@ class Linearized(Iterates):
         self._iterate(1, items, vectors=False)
 
     def _iterate(self, count: int, items: NDArray[np.intp], vectors: bool = True) -> None:
-        team, work = self._team, _COST * len(items) * self._planes.size * count
+        threads, work = self._threads, _COST * len(items) * self._store.size * count
         job = partial(linearized, self._memory, self._fields, self._constants, vectors, items)
-        tasks = plan(count, len(items), self._planes.num_slabs, 1, count, team.size_for(work))
-        work_through(job, tasks, team, work)
+        tasks = plan(count, len(items), self._store.num_slabs, 1, count, threads.size_for(work))
+        work_through(job, tasks, threads, work)
 
 
 class GaussSeidel(Iterates):
@@ -124,14 +124,14 @@ class GaussSeidel(Iterates):
 
     def _begin(self, items: NDArray[np.intp]) -> None:
         odd = np.zeros((), np.uint8)
-        for length in self._planes.shape:
+        for length in self._store.shape:
             odd = odd[..., None] ^ (np.arange(length) % 2).astype(np.uint8)
-        self._colours = self._planes.padded(np.stack([1 - odd, odd]))
+        self._colours = self._store.padded(np.stack([1 - odd, odd]))
         start(self._memory, self._fields, self._constants, 0.0, items)
         self._sweep_image(items)
 
     def _iterate(self, count: int, items: NDArray[np.intp]) -> None:
-        forth = [(colour, axis) for axis in range(self._planes.ndim) for colour in (0, 1)]
+        forth = [(colour, axis) for axis in range(self._store.ndim) for colour in (0, 1)]
         for _ in range(count):
             self._pass(items, GRADIENT)
             for colour, axis in forth + forth[-2::-1]:  # swept one way only, n never settles
@@ -145,11 +145,11 @@ class GaussSeidel(Iterates):
         self._pass(items, IMAGE, 1)
 
     def _pass(self, items: NDArray[np.intp], stage: int, colour: int = 0, axis: int = 0) -> None:
-        work = len(items) * self._planes.size
-        threads, height = self._team.size_for(work), self._planes.num_slabs
-        groups = [items[a:b] for a, b in split(len(items), min(threads, len(items)))]
-        bands = split(height, min(threads // len(groups), height))
+        work = len(items) * self._store.size
+        num_threads, height = self._threads.size_for(work), self._store.num_slabs
+        groups = [items[a:b] for a, b in split(len(items), min(num_threads, len(items)))]
+        bands = split(height, min(num_threads // len(groups), height))
         model = self._memory, self._fields, self._constants
         run = partial(seidel_pass, *model, stage, self._colours[colour], axis)
-        self._team.run((partial(run, band, each) for band in bands for each in groups), work)
-        self._team.progress.tick()
+        self._threads.run((partial(run, band, each) for band in bands for each in groups), work)
+        self._threads.progress.tick()

@@ -1,8 +1,9 @@
 """The mathematics of the augmented Lagrangian methods for Euler's elastica, at `LANES` pixels.
 
 Equation numbers are those of Zhang, Chen, Deng and Wang. Intensities are in units of the weight,
-so their ``a`` and ``lambda`` are 1. Where the weight varies by a factor ``local``, ``a`` and ``b``
-follow it and ``r3`` follows its square, so each region behaves as an image of that weight would.
+so their ``a`` and ``lambda`` are 1. Where the weight varies by a factor ``weight_map``, ``a`` and
+``b`` follow it and ``r3`` follows its square, so each region behaves as an image of that weight
+would.
 
 A component of a vector field is zero wherever its difference does not exist.
 """
@@ -32,7 +33,7 @@ class Fields(NamedTuple):
     flux_behind: Offsets
     bending: int  # its gradient drives n
     bending_ahead: Offsets
-    local_ahead: Offsets
+    map_ahead: Offsets
     factor: tuple[Any, ...]  # 1 / spacing
 
 
@@ -47,7 +48,7 @@ class Constants(NamedTuple):
     p_step: Any  # 1 / (r1 + r2)
     u_step: Any  # delta1 / (1 + delta1)
     n_inertia: Any  # (gamma + 1 / delta2) / 2
-    least_threshold: Any  # of (2.9), which the paper leaves unbounded
+    min_threshold: Any  # of (2.9), which the paper leaves unbounded
     edge: Any  # p starts as what Df has beyond this length. The paper's is infinite.
 
 
@@ -55,9 +56,9 @@ class Place(NamedTuple):
     """Pointers to the start of a slab."""
 
     fields: Any
-    links: Any
-    local: Any
-    local_stride: int  # 1 for a map, 0 for one vector of ones
+    neighbors: Any
+    weight_map: Any
+    map_stride: int  # 1 for a map, 0 for one vector of ones
 
 
 @inline
@@ -71,14 +72,14 @@ def put(at: Place, i: int, field: Any, value: Any) -> None:
 
 
 @inline
-def local_at(at: Place, i: int, offsets: Any) -> Any:
-    return load(at.local, i * at.local_stride, offsets, LANES)
+def map_at(at: Place, i: int, offsets: Any) -> Any:
+    return load(at.weight_map, i * at.map_stride, offsets, LANES)
 
 
 @inline
 def gradient(at: Place, i: int, field: int, ahead: Offsets, factor: Any) -> Any:
     jump = get(at, i, ahead) - get(at, i, field)
-    return where_bits(load(at.links, i, 0, LANES), FORWARD, jump) * factor
+    return where_bits(load(at.neighbors, i, 0, LANES), FORWARD, jump) * factor
 
 
 @inline
@@ -92,12 +93,17 @@ def start_step(at: Place, i: int, f: Fields, c: Constants, lagged: Any) -> None:
 
     From ``p = 0``, the first step blurs each edge by a share of its height, however great that is.
     """
-    slope, local = gradient(at, i, f.u, f.u_ahead, f.factor), local_at(at, i, 0)
+    slope, weight_map = gradient(at, i, f.u, f.u_ahead, f.factor), map_at(at, i, 0)
     size = sqrt(maximum(dot(slope, slope), 1e-30))
-    length = maximum(size - local * c.edge, 0)
+    length = maximum(size - weight_map * c.edge, 0)
     p, tie = slope * (length / size), length * c.r1
     put(at, i, f.length, length)
-    put(at, i, f.n, p * (tie / fma(tie, length, local * local * (c.n_inertia + c.n_inertia))))
+    put(
+        at,
+        i,
+        f.n,
+        p * (tie / fma(tie, length, weight_map * weight_map * (c.n_inertia + c.n_inertia))),
+    )
     put(at, i, f.flux, (p - slope * lagged) * c.r2)
 
 
@@ -111,8 +117,8 @@ def update_gradient(at: Place, i: int, f: Fields, c: Constants) -> tuple[Any, An
     n, h = get(at, i, f.n), get(at, i, f.h)
     lambda1, lambda2 = get(at, i, f.lambda1), get(at, i, f.lambda2)
     pull = fma(slope, c.r2, fma(get(at, i, f.length) * c.r1, n, 0 - lambda1 - lambda2))
-    threshold = fma(h * c.b, h, 1) * local_at(at, i, 0) - dot(lambda1, n)
-    threshold = maximum(threshold, c.least_threshold)
+    threshold = fma(h * c.b, h, 1) * map_at(at, i, 0) - dot(lambda1, n)
+    threshold = maximum(threshold, c.min_threshold)
     square = maximum(dot(pull, pull), 1e-30)
     size = sqrt(square)
     length = maximum(size - threshold, 0) * c.p_step
@@ -128,8 +134,8 @@ def update_gradient(at: Place, i: int, f: Fields, c: Constants) -> tuple[Any, An
 @inline
 def update_curvature(at: Place, i: int, f: Fields, c: Constants) -> tuple[Any, Any]:
     """``h`` and its multiplier (3.8d, g). Gives the multiplier, and its value before."""
-    local = local_at(at, i, 0)
-    r3, stiffness = local * local * c.r3, get(at, i, f.length) * local * (c.b + c.b)
+    weight_map = map_at(at, i, 0)
+    r3, stiffness = weight_map * weight_map * c.r3, get(at, i, f.length) * weight_map * (c.b + c.b)
     before = get(at, i, f.lambda3)
     h = (r3 * divergence(at, i, f.n, f.n_behind, f.factor) - before) / (stiffness + r3)
     lambda3 = stiffness * h * -1  # equals (3.8g), without its cancellation
@@ -151,7 +157,7 @@ def normal_step(at: Place, i: int, f: Fields, c: Constants) -> None:
     n, lambda1, length = get(at, i, f.n), get(at, i, f.lambda1), get(at, i, f.length)
     tie = length * c.r1
     force = (lambda1 - tie * n) * length - gradient(at, i, f.bending, f.bending_ahead, f.factor)
-    here, ahead = local_at(at, i, 0), local_at(at, i, f.local_ahead)
+    here, ahead = map_at(at, i, 0), map_at(at, i, f.map_ahead)
     inertia = fma(ahead, ahead, here * here) * c.n_inertia
     n = n + force / fma(tie, length, inertia)
     put(at, i, f.n, n)

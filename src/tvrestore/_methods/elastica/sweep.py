@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..._jit.compile import inline, kernel
 from ..._jit.simd import LANES, fma, pointer, sum_lanes
-from ..._jit.task_queue import Board, claim, finish
+from ..._jit.task_queue import TaskQueue, claim, finish
 from ..._linalg.wavefront import holds_dual, holds_primal, read_task
 from .steps import (
     Constants,
@@ -25,13 +25,13 @@ class Memory(NamedTuple):
     """The arrays of a stack, and how its images lie in them."""
 
     fields: NDArray[Any]
-    links: NDArray[Any]
-    local: NDArray[Any]
+    neighbors: NDArray[Any]
+    weight_map: NDArray[Any]
     moves: NDArray[np.float64]  # the squared change of u, by image and slab
     slab: int
     pitch: int
-    links_pitch: int  # 0 where the images share their links
-    local_stride: int
+    neighbors_pitch: int  # 0 where the images share their neighbour masks
+    map_stride: int
 
 
 @inline
@@ -39,9 +39,9 @@ def place(memory: Memory, item: int, z: int) -> Place:
     first = item * memory.pitch + z * memory.slab
     return Place(
         pointer(memory.fields, first),
-        pointer(memory.links, item * memory.links_pitch + z * memory.slab),
-        pointer(memory.local, first * memory.local_stride),
-        memory.local_stride,
+        pointer(memory.neighbors, item * memory.neighbors_pitch + z * memory.slab),
+        pointer(memory.weight_map, first * memory.map_stride),
+        memory.map_stride,
     )
 
 
@@ -56,21 +56,26 @@ def start(memory: Memory, f: Fields, c: Constants, lagged: float, items: NDArray
 
 @kernel
 def linearized(
-    memory: Memory, f: Fields, c: Constants, vectors: bool, items: NDArray[np.intp], board: Board
+    memory: Memory,
+    f: Fields,
+    c: Constants,
+    vectors: bool,
+    items: NDArray[np.intp],
+    queue: TaskQueue,
 ) -> None:
-    """Work on the `Task`s of a board. Each iteration runs a slab behind the one before.
+    """Work on the `Task`s of a queue. Each iteration runs a slab behind the one before.
 
     It updates the ``vectors``, as a relaxation scheme does its dual fields, and then the scalars.
     """
     while True:
-        number = claim(board)
+        number = claim(queue)
         if number < 0:
             return
-        task = read_task(board, number)
+        task = read_task(queue, number)
         depth = task.last_step - task.first_step
         for item in items[task.first_item : task.last_item]:
             for front in range(task.top - 1, task.bottom + 2 * depth):
-                if board.halt[0]:
+                if queue.halt[0]:
                     return
                 for k in range(depth):
                     z = front - k
@@ -87,4 +92,4 @@ def linearized(
                             change = scalar_step(at, i, f, c)
                             moved = fma(change, change, moved)
                         memory.moves[item, z] = sum_lanes(moved)
-        finish(board, number)
+        finish(queue, number)

@@ -12,7 +12,7 @@ _QUICK_STAGE, _SLOW_STAGE = 3, 6  # steps
 
 _FIRST_BETA = 1e-2
 _BETA_RATIO = 0.15
-_LEAST_BETA = 1e-32  # float64 cannot tell a smaller one from 0
+_MIN_BETA = 1e-32  # float64 cannot tell a smaller one from 0
 
 _FIRST_STRIDE = 1.0  # of continuation, in the logarithm of the weight or of the root of beta
 _SHORTEST_STRIDE = 0.05
@@ -25,7 +25,7 @@ def predict(stepper: Stepper) -> None:
     A solve ends with its first full step. That takes fewer in all than solving to a tolerance.
     """
     goal, beta = stepper.goal, _FIRST_BETA
-    while beta > max(goal.beta, _LEAST_BETA) and not stepper.spent:
+    while beta > max(goal.beta, _MIN_BETA) and not stepper.spent:
         stepper.aim(Model(goal.weights[:1], beta))
         for _ in range(_SLOW_STAGE):
             if stepper.spent or stepper.step(0.0) == 1:

@@ -3,32 +3,32 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..._core.problem import Problem, Solution, Stop
+from ..._core.problem import Problem, Solution, StopRule
 from ..._core.solver import Solver
 from ..._weights.rules import DENOISING
-from ..._weights.tuning_sample import Evidence, Rule
+from ..._weights.tuning_sample import Rule, TuningSample
 from ..relaxation.solver import Relaxation
 from .solver import Newton
 
-_MOST_PIXELS = 2**15
+_MAX_PIXELS = 2**15
 
 
 @dataclass(frozen=True)
 class _BeyondEdges(Newton):
     """Takes the weight less the edge weight, since only that excess smooths."""
 
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         weight = problem.weight + self.edge_weight * problem.scale
         return super().solve(replace(problem, weight=weight), stop)
 
 
-def _apply(rule: Rule, solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+def _apply(rule: Rule, solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     assert isinstance(solver, Newton)
     if solver.beta is None and not solver.edge_weight:  # as good as plain total variation
-        return solver, rule(Relaxation(), evidence)[1]
+        return solver, rule(Relaxation(), sample)[1]
     stand_in = _BeyondEdges("predictor-corrector", solver.beta, solver.edge_weight)
-    _, excess = rule(stand_in, evidence.at_most(_MOST_PIXELS))
-    return solver, excess and excess + solver.edge_weight * evidence.problem.scale
+    _, excess = rule(stand_in, sample.at_most(_MAX_PIXELS))
+    return solver, excess and excess + solver.edge_weight * sample.problem.scale
 
 
 SMOOTHED: dict[str, Rule] = {name: partial(_apply, rule) for name, rule in DENOISING.items()}

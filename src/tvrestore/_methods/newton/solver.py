@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core import per_channel
-from ..._core.problem import Field, Problem, Solution, Stop, solve_each
+from ..._core.problem import Field, Problem, Solution, StopRule, solve_each
 from ..._core.solver import Solver, smoothing_reach
-from ..._linalg.multigrid import most_for_multigrid
+from ..._linalg.multigrid import max_for_multigrid
 from .paths import continue_to_goal, predict
 from .state import NewtonState
 from .step import Model, Stepper
@@ -28,7 +28,7 @@ METHODS = {
 }
 _SMOOTHING = 0.003  # the automatic root of beta, in units of the weight
 _EXTREME = 1e60  # of a ratio to the weight. Beyond it, float64 sees no difference.
-_MOST_AXES = 6
+_MAX_AXES = 6
 
 
 def automatic_beta(weight: float) -> float:
@@ -59,7 +59,7 @@ class Newton(Solver):
     beta: per_channel.Option = None
     edge_weight: float = 0.0
 
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         return solve_each(problem, lambda single: self._solve_one(single, stop))
 
     def _goal(self, problem: Problem, unit: float) -> Model:
@@ -71,22 +71,27 @@ class Newton(Solver):
         weights = (problem.weight / unit, edge)[: 2 if edge else 1]
         return Model(weights, min(max(root, 1 / _EXTREME), _EXTREME) ** 2)
 
-    def _solve_one(self, problem: Problem, stop: Stop) -> Solution:
+    def _solve_one(self, problem: Problem, stop: StopRule) -> Solution:
         unit = max(problem.weight, 1 / _EXTREME)
         values = problem.data if problem.valid is None else np.where(problem.valid, problem.data, 0)
         data = np.divide(values, unit, dtype=float)
         goal = self._goal(problem, unit)
         state = NewtonState(
-            data, problem.valid, problem.local, problem.spacing, len(goal.weights), problem.team
+            data,
+            problem.valid,
+            problem.weight_map,
+            problem.spacing,
+            len(goal.weights),
+            problem.threads,
         )
-        stepper = Stepper(state, goal, METHODS[self.method], stop, problem.team)
+        stepper = Stepper(state, goal, METHODS[self.method], stop, problem.threads)
         if stepper.residual > stop.eps:
             if self.method == "predictor-corrector":
                 predict(stepper)
             elif self.method == "continuation":
                 continue_to_goal(stepper, _roughness(data))
             stepper.aim(goal)
-            stepper.settle(stop.eps)
+            stepper.converge(stop.eps)
         while not (stop.eps or stepper.spent):
             stepper.step(0.0)
         image = values + unit * state.change.reshape(data.shape)
@@ -98,7 +103,9 @@ class Newton(Solver):
     def _distance(self, stepper: Stepper, data: Field, problem: Problem) -> float:
         """The root of twice the duality gap for the computed flux, whose slopes were rounded."""
         goal, ndim = stepper.goal, len(problem.shape)
-        weight = sum(goal.weights) * (1.0 if problem.local is None else float(problem.local.max()))
+        weight = sum(goal.weights) * (
+            1.0 if problem.weight_map is None else float(problem.weight_map.max())
+        )
         size = float(np.abs(data).max() + np.abs(stepper.state.change).max())
         rounding = 8 * ndim * sys.float_info.epsilon
         slope = rounding * size
@@ -108,9 +115,9 @@ class Newton(Solver):
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
         ndim = sum(length > 1 for length in shape)
-        if ndim > _MOST_AXES:
+        if ndim > _MAX_AXES:
             raise ValueError(f"Newton cannot smooth along {ndim} axes. Choose fewer with axes.")
-        if math.prod(shape) > (most := self.most_pixels(ndim)):
+        if math.prod(shape) > (most := self.max_pixels(ndim)):
             raise ValueError(
                 f"image of shape {shape} is too large for Newton's method, which takes at most "
                 f"{most:,} pixels at once. Use denoise_tv_relaxed, which is much faster, or cut it "
@@ -134,11 +141,11 @@ class Newton(Solver):
     def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
         return 8 * (18 + ndim * (ndim + 4))
 
-    def most_pixels(self, ndim: int) -> int:
-        return most_for_multigrid(ndim)
+    def max_pixels(self, ndim: int) -> int:
+        return max_for_multigrid(ndim)
 
-    def trial(self, strength: float) -> Stop:
-        return Stop(1e-2, 30)
+    def trial(self, strength: float) -> StopRule:
+        return StopRule(1e-2, 30)
 
     def tuned(self) -> dict[str, per_channel.Option]:
         return {"beta": self.beta}

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit.threads import Team, split
-from ..._linalg.field_buffer import Planes, shifted
+from ..._jit.threads import Threads, split
+from ..._linalg.field_buffer import FieldBuffer, shifted
 from . import system as kernels
 from .conjugate_gradients import PHASES, Diagonals, conjugate_gradients
-from .system import Layout, Span, Term
+from .system import Span, SystemFields, Term
 
-_POINTWISE_COST = 6  # of one pixel in a kernel of the outer iteration, in the units of `Team`
+_POINTWISE_COST = 6  # of one pixel in a kernel of the outer iteration, in the units of `Threads`
 _PIXELS_IN_A_CALL = 2**23  # of conjugate gradients, between two chances to report and cancel
 
 
@@ -36,32 +36,32 @@ class NewtonState:
         self,
         data: NDArray[Any],
         valid: NDArray[np.bool_] | None,
-        local: NDArray[Any] | None,
+        weight_map: NDArray[Any] | None,
         spacing: tuple[float, ...],
         num_terms: int,
-        team: Team,
+        threads: Threads,
     ) -> None:
-        self._planes = planes = Planes(data.shape, valid, spacing, np.float64)
-        self._team, ahead, axes = team, planes.ahead, range(planes.ndim)
-        self.ndim, self._valid = planes.ndim, True if valid is None else valid.ravel()
+        self._store = store = FieldBuffer(data.shape, valid, spacing, np.float64)
+        self._threads, ahead, axes = threads, store.ahead, range(store.ndim)
+        self.ndim, self._valid = store.ndim, True if valid is None else valid.ravel()
         self._reaches = (*ahead, *(a - b for a, b in combinations(ahead, 2)))
-        weights, f, change, step, residual = planes.vector(5)
-        main, inverse, left, direction, product = planes.vector(5)
-        flux, upper = planes.vector(), planes.vector(len(self._reaches))
-        entries = {(row, column): planes.scalar() for row in axes for column in range(row + 1)}
+        weights, f, change, step, residual = store.vector(5)
+        main, inverse, left, direction, product = store.vector(5)
+        flux, upper = store.vector(), store.vector(len(self._reaches))
+        entries = {(row, column): store.scalar() for row in axes for column in range(row + 1)}
         tensor = tuple(tuple(entries[max(a, b), min(a, b)] for b in axes) for a in axes)
-        self._duals = [planes.vector() for _ in range(num_terms)]
-        buffer = planes.allocate()
-        planes[weights][:] = 1 if local is None else local.ravel()
-        planes[f][:] = data.ravel()
-        self.change, self.step, self.residual = (planes[at][0] for at in (change, step, residual))
-        self._layout = Layout(
+        self._duals = [store.vector() for _ in range(num_terms)]
+        buffer = store.allocate()
+        store[weights][:] = 1 if weight_map is None else weight_map.ravel()
+        store[f][:] = data.ravel()
+        self.change, self.step, self.residual = (store[at][0] for at in (change, step, residual))
+        self._fields = SystemFields(
             buffer=buffer,
-            links=planes.links.ravel(),
-            slab=planes.slab,
+            neighbors=store.neighbors.ravel(),
+            slab=store.slab,
             ahead=ahead,
-            factor=tuple(map(float, planes.factor)),
-            local=weights,
+            factor=tuple(map(float, store.factor)),
+            weight_map=weights,
             data=f,
             change=change,
             step=step,
@@ -72,7 +72,7 @@ class NewtonState:
         )
         self._matrix = Diagonals(
             buffer=buffer,
-            slab=planes.slab,
+            slab=store.slab,
             main=main,
             upper=upper,
             lower=shifted(upper, self._reaches, -1),
@@ -91,49 +91,49 @@ class NewtonState:
         return [Term(float(w), float(beta), bool(index), dual) for index, (w, dual) in pairs]
 
     def _run(self, task: Callable[[Span], object], cost: int = _POINTWISE_COST) -> None:
-        work, height = cost * self._planes.size, self._planes.num_slabs
-        spans = split(height, min(self._team.size_for(work), height))
-        self._team.run((partial(task, span) for span in spans), work)
+        work, height = cost * self._store.size, self._store.num_slabs
+        spans = split(height, min(self._threads.size_for(work), height))
+        self._threads.run((partial(task, span) for span in spans), work)
 
     def linearise(self, terms: list[Term], dual: int) -> float:
         """Find the residual and the Jacobian's tensor at ``u``, and give the residual's norm."""
         for term in terms:
-            self._run(partial(kernels.add_term, self._layout, term, dual))
-        sums = np.zeros(self._planes.num_slabs)
-        self._run(partial(kernels.find_residual, self._layout, sums))
+            self._run(partial(kernels.add_term, self._fields, term, dual))
+        sums = np.zeros(self._store.num_slabs)
+        self._run(partial(kernels.find_residual, self._fields, sums))
         return math.sqrt(sums.sum())
 
     def assemble(self) -> None:
         """Build the Jacobian from the tensor, and set the step to zero."""
-        self._run(partial(kernels.assemble, self._layout, self._matrix))
+        self._run(partial(kernels.assemble, self._fields, self._matrix))
 
     def jacobian(self) -> Any:
         """The assembled Jacobian as a ``csr_array``."""
         from scipy import sparse
 
-        planes, size = self._planes, self._planes.size
-        matrix = sparse.diags_array(planes[self._matrix.main][0], format="csr")
+        store, size = self._store, self._store.size
+        matrix = sparse.diags_array(store[self._matrix.main][0], format="csr")
         for field, reach in zip(self._matrix.upper, self._reaches, strict=True):
-            band = planes[field][0, : size - reach]
+            band = store[field][0, : size - reach]
             matrix += sparse.diags_array([band, band], offsets=[reach, -reach], format="csr")
         return matrix
 
-    def find_step(self, target: float, most_iterations: int) -> bool:
+    def find_step(self, target: float, max_iterations: int) -> bool:
         """Run conjugate gradients, and say whether the linear residual reached ``target``."""
-        size, height = self._planes.size, self._planes.num_slabs
+        size, height = self._store.size, self._store.num_slabs
         run = partial(conjugate_gradients, self._matrix, np.zeros((2, 3, height)), target**2)
-        alone = self._team.size_for(size) == 1
-        stride = PHASES * max(1, min(_PIXELS_IN_A_CALL // size, most_iterations)) if alone else 1
-        reached: list[bool] = []
+        alone = self._threads.size_for(size) == 1
+        stride = PHASES * max(1, min(_PIXELS_IN_A_CALL // size, max_iterations)) if alone else 1
+        criterion: list[bool] = []
 
         def task(phases: tuple[int, int], span: Span) -> None:
-            reached.append(run(phases, span))
+            criterion.append(run(phases, span))
 
-        end = PHASES * most_iterations + 2
+        end = PHASES * max_iterations + 2
         for start in range(0, end, stride):
             self._run(partial(task, (start, min(start + stride, end))), 1)
-            self._team.progress.tick()
-            if reached[-1]:
+            self._threads.progress.tick()
+            if criterion[-1]:
                 return True
         return False
 
@@ -144,12 +144,12 @@ class NewtonState:
 
     def energy_change(self, terms: list[Term], length: float) -> float:
         """What a move of ``length * step`` would add to the energy."""
-        sums = np.zeros(self._planes.num_slabs)
+        sums = np.zeros(self._store.num_slabs)
         for term in terms:
-            self._run(partial(kernels.energy_change, self._layout, term, length, sums))
+            self._run(partial(kernels.energy_change, self._fields, term, length, sums))
         return float(sums.sum())
 
     def move_duals(self, terms: list[Term], rate: float) -> None:
         """Update the dual fields for this share of the step, before ``u`` moves."""
         for term in terms:
-            self._run(partial(kernels.move_dual, self._layout, term, rate))
+            self._run(partial(kernels.move_dual, self._fields, term, rate))

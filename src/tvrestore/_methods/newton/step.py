@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.problem import Stop
-from ..._jit.threads import Team
+from ..._core.problem import StopRule
+from ..._jit.threads import Threads
 from .direction import find_direction
 from .state import NewtonState
 from .system import DUAL, NORMAL, NOTHING
@@ -40,9 +40,11 @@ class Stepper:
         The norm of the current model's gradient, relative to that of the goal at ``u = f``.
     """
 
-    def __init__(self, state: NewtonState, goal: Model, dual: int, stop: Stop, team: Team) -> None:
+    def __init__(
+        self, state: NewtonState, goal: Model, dual: int, stop: StopRule, threads: Threads
+    ) -> None:
         self.state, self.goal, self.stop, self.num_iter = state, goal, stop, 0
-        self._dual, self._team = dual, team
+        self._dual, self._threads = dual, threads
         self.first_norm = 1.0
         self.first_norm = self.aim(goal)
         self.residual = float(self.first_norm > 0)
@@ -67,7 +69,7 @@ class Stepper:
         """Whether rounding keeps the current model from being solved any better."""
         return self._idle >= _PATIENCE
 
-    def settle(self, tolerance: float) -> None:
+    def converge(self, tolerance: float) -> None:
         """Step until the residual is this small, or will fall no further."""
         while self.residual > tolerance and not (self.spent or self.stalled):
             self.step(tolerance)
@@ -80,7 +82,7 @@ class Stepper:
             if self._dual != NOTHING:  # in proportion to the residual, for quadratic convergence
                 forcing = max(min(forcing, 10 * self.residual), _FINEST_FORCING)
             wanted = max(forcing * self.residual, min(tolerance, self.residual) * 0.1)
-            find_direction(state, wanted * self.first_norm, self._team)
+            find_direction(state, wanted * self.first_norm, self._threads)
             state.centre_step()
             length, gain = self._search()
             if self._dual == DUAL:
@@ -111,4 +113,4 @@ class Stepper:
             done = max(done, self.num_iter / (self.num_iter + 8))
             if self.model == self.goal and self.residual > 0:
                 done = max(done, math.log(self.residual) / math.log(self.stop.eps))
-        self._team.progress.report(done, self.num_iter)
+        self._threads.progress.report(done, self.num_iter)

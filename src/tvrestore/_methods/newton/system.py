@@ -1,8 +1,8 @@
 """The residual, Jacobian and line search of the smoothed energy, for one image in float64.
 
-The energy is ``|u - f|**2 / 2`` plus one or two terms ``weight * sum(local * |Dv|_beta)``, where
-``v`` is ``u`` or ``u - f``. The unknown is ``u - f``, which keeps its digits however small the
-weight is. Each kernel works on a span of slabs and leaves a sum for each slab, so a total does
+The energy is ``|u - f|**2 / 2`` plus one or two terms ``weight * sum(weight_map * |Dv|_beta)``,
+where ``v`` is ``u`` or ``u - f``. The unknown is ``u - f``, which keeps its digits however small
+the weight is. Each kernel works on a span of slabs and leaves a sum for each slab, so a total does
 not depend on how threads share them.
 """
 
@@ -24,15 +24,15 @@ DUAL, NORMAL, NOTHING = range(3)
 _TO_BOUNDARY = 0.85  # the share of the way to the unit sphere that a dual vector may go
 
 
-class Layout(NamedTuple):
+class SystemFields(NamedTuple):
     """The buffer, and offsets into it."""
 
     buffer: NDArray[np.float64]
-    links: NDArray[Any]
+    neighbors: NDArray[Any]
     slab: int
     ahead: Offsets
     factor: tuple[float, ...]  # 1 / spacing
-    local: int
+    weight_map: int
     data: int
     change: int  # u - f
     step: int
@@ -52,23 +52,23 @@ class Term(NamedTuple):
 
 
 @inline
-def _get(a: Layout, i: int, field: Any) -> Any:
+def _get(a: SystemFields, i: int, field: Any) -> Any:
     return load(pointer(a.buffer, 0), i, field, LANES)
 
 
 @inline
-def _put(a: Layout, i: int, field: Any, value: Any) -> None:
+def _put(a: SystemFields, i: int, field: Any, value: Any) -> None:
     store(pointer(a.buffer, 0), i, field, LANES, value)
 
 
 @inline
-def _gradient(a: Layout, i: int, field: int) -> Any:
+def _gradient(a: SystemFields, i: int, field: int) -> Any:
     jump = _get(a, i + field, a.ahead) - _get(a, i, field)
-    return where_bits(load(pointer(a.links, 0), i, 0, LANES), FORWARD, jump) * a.factor
+    return where_bits(load(pointer(a.neighbors, 0), i, 0, LANES), FORWARD, jump) * a.factor
 
 
 @inline
-def _slope(a: Layout, i: int, term: Term) -> tuple[Any, Any]:
+def _slope(a: SystemFields, i: int, term: Term) -> tuple[Any, Any]:
     """The term's ``Dv`` and ``|Dv|_beta``."""
     slope = _gradient(a, i, a.change)
     if not term.anchored:
@@ -77,15 +77,15 @@ def _slope(a: Layout, i: int, term: Term) -> tuple[Any, Any]:
 
 
 @inline
-def _coupling(a: Layout, i: int, axis: int, other: int) -> Any:
+def _coupling(a: SystemFields, i: int, axis: int, other: int) -> Any:
     """The tensor's entry for two differences, or zero if either does not exist."""
-    links = load(pointer(a.links, 0), i, 0, LANES)
+    neighbors = load(pointer(a.neighbors, 0), i, 0, LANES)
     entry = _get(a, i, a.tensor[axis][other]) * (a.factor[axis] * a.factor[other])
-    return where_bits(links, FORWARD + axis, where_bits(links, FORWARD + other, entry))
+    return where_bits(neighbors, FORWARD + axis, where_bits(neighbors, FORWARD + other, entry))
 
 
 @kernel
-def add_term(a: Layout, term: Term, dual: int, span: Span) -> None:
+def add_term(a: SystemFields, term: Term, dual: int, span: Span) -> None:
     """Add a term to the flux and to the tensor, which the first term overwrites.
 
     The Jacobian is ``I + D' M D``. With ``n = Dv / |Dv|_beta`` and the dual field ``g``, a term
@@ -95,7 +95,7 @@ def add_term(a: Layout, term: Term, dual: int, span: Span) -> None:
     kept = 1.0 if term.anchored else 0.0
     for i in range(span[0] * a.slab, span[1] * a.slab, LANES):
         slope, length = _slope(a, i, term)
-        inverse, weight = 1 / length, _get(a, i, a.local) * term.weight
+        inverse, weight = 1 / length, _get(a, i, a.weight_map) * term.weight
         n, stiffness = slope * inverse, weight * inverse
         if dual == NORMAL:
             _put(a, i, term.dual, n)
@@ -114,7 +114,7 @@ def add_term(a: Layout, term: Term, dual: int, span: Span) -> None:
 
 
 @kernel
-def find_residual(a: Layout, sums: NDArray[np.float64], span: Span) -> None:
+def find_residual(a: SystemFields, sums: NDArray[np.float64], span: Span) -> None:
     """``f - u + div(flux)``, and its squared norm."""
     for z in range(span[0], span[1]):
         total = _get(a, 0, a.data) * 0
@@ -128,7 +128,7 @@ def find_residual(a: Layout, sums: NDArray[np.float64], span: Span) -> None:
 
 @kernel
 def energy_change(
-    a: Layout, term: Term, length: float, sums: NDArray[np.float64], span: Span
+    a: SystemFields, term: Term, length: float, sums: NDArray[np.float64], span: Span
 ) -> None:
     """Add what a move of ``length * step`` does to a term, and with the first to the data term.
 
@@ -141,7 +141,7 @@ def energy_change(
             move = _gradient(a, i, a.step) * length
             moved = slope + move
             growth = dot(move, slope + moved) / (before + sqrt(dot(moved, moved) + term.beta))
-            total = fma(growth, _get(a, i, a.local) * term.weight, total)
+            total = fma(growth, _get(a, i, a.weight_map) * term.weight, total)
             if not term.anchored:
                 step = _get(a, i, a.step) * length
                 total = fma(step, fma(step, 0.5, _get(a, i, a.change)), total)
@@ -149,7 +149,7 @@ def energy_change(
 
 
 @kernel
-def move_dual(a: Layout, term: Term, rate: float, span: Span) -> None:
+def move_dual(a: SystemFields, term: Term, rate: float, span: Span) -> None:
     """Take Newton's step for ``g |Dv|_beta = Dv``, shortened at each pixel to keep ``|g| < 1``."""
     for i in range(span[0] * a.slab, span[1] * a.slab, LANES):
         slope, length = _slope(a, i, term)
@@ -164,7 +164,7 @@ def move_dual(a: Layout, term: Term, rate: float, span: Span) -> None:
 
 
 @kernel
-def assemble(a: Layout, m: Diagonals, span: Span) -> None:
+def assemble(a: SystemFields, m: Diagonals, span: Span) -> None:
     """Write ``I + D' M D`` as diagonals, and start a solve for the step from zero.
 
     A pixel is coupled to the one ahead along each axis, and then, for each pair of axes, to the

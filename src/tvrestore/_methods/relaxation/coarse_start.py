@@ -16,8 +16,8 @@ from ..._linalg.resample import halved, spread
 from .slabs import long_axes
 from .state import State
 
-_LEAST_PIXELS = 8000  # below this, setting up a level costs more than it saves
-_LEAST_LENGTH = 8
+_MIN_PIXELS = 8000  # below this, setting up a level costs more than it saves
+_MIN_LENGTH = 8
 _STRONG = 1.5  # the weight, over the mean jump between neighbours
 _PROBES = 1024  # at a step that shares no factor with the rows, so that they see every column
 
@@ -26,13 +26,13 @@ def _halved_axes(problem: Problem) -> list[int]:
     """The finest axes that are long enough, numbered as in the stack."""
     finest = min(h for h, n in zip(problem.spacing, problem.shape, strict=True) if n > 1)
     pairs = enumerate(zip(problem.spacing, problem.shape, strict=True), 1)
-    return [axis for axis, (h, length) in pairs if h < 2 * finest and length >= _LEAST_LENGTH]
+    return [axis for axis, (h, length) in pairs if h < 2 * finest and length >= _MIN_LENGTH]
 
 
 def worth_coarsening(problem: Problem) -> bool:
     """Whether any image of the stack has a strong weight for its roughness."""
     size = math.prod(problem.shape)
-    if size < _LEAST_PIXELS or not (axes := _halved_axes(problem)):
+    if size < _MIN_PIXELS or not (axes := _halved_axes(problem)):
         return False
     stride = math.prod(problem.data.shape[axes[-1] + 1 :])
     step = next(n for n in itertools.count(size // _PROBES) if math.gcd(n, size) == 1)
@@ -45,7 +45,7 @@ def worth_coarsening(problem: Problem) -> bool:
     with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
         jumps = np.abs(np.subtract(*pairs(problem.data)))
     jumps *= problem.spacing[axes[-1] - 1] * _STRONG
-    weights = problem.weight * (1 if problem.local is None else pairs(problem.local)[0])
+    weights = problem.weight * (1 if problem.weight_map is None else pairs(problem.weight_map)[0])
     return bool(((weights - jumps).sum(axis=1, where=counted, dtype=float) > 0).any())
 
 
@@ -68,7 +68,7 @@ def coarsened(problem: Problem) -> Problem:
         problem,
         data=data,
         valid=valid,
-        local=None if problem.local is None else halved(problem.local, axes),
+        weight_map=None if problem.weight_map is None else halved(problem.weight_map, axes),
         spacing=tuple(h * (1 + (axis in axes)) for axis, h in enumerate(problem.spacing, 1)),
     )
 

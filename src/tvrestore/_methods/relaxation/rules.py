@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.problem import Field, Problem, Stop, squared_norm
+from ..._core.problem import Field, Problem, StopRule, squared_norm
 from ..._core.solver import Solver
-from ..._weights.tuning_sample import Evidence
+from ..._weights.tuning_sample import TuningSample
 from .schedules import Fixed
 from .solver import Relaxation
 
@@ -30,16 +30,16 @@ def _positive(mu: float, sigma: float) -> float:
     return mu
 
 
-def empirical(solver: Solver, evidence: Evidence) -> tuple[Solver, float]:
+def empirical(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """A first guess from the noise, corrected by the roughness of a pilot solve."""
-    if evidence.sigma == 0:
+    if sample.sigma == 0:
         return solver, 0.0
-    problem, level = evidence.problem, evidence.grey_level
-    sigma = evidence.sigma / level
+    problem, level = sample.problem, sample.grey_level
+    sigma = sample.sigma / level
     guess = _positive(2.15 / sigma - 0.02, sigma)
     step = 4 / (squared_norm(problem.shape, problem.spacing) or 1)  # the paper's 0.5 in 2-D
     pilot = Relaxation(Fixed(relax_dual=True, step=step), isotropic=False).solve(
-        replace(problem, weight=level / guess), Stop(0.0, max(1, round(0.4 * sigma)))
+        replace(problem, weight=level / guess), StopRule(0.0, max(1, round(0.4 * sigma)))
     )
     roughness = _mean_jump(problem, pilot.image) / level - (5.9943 - 0.0566 * sigma)
     mu = _positive(guess + 0.0088 * abs(roughness) * roughness + 0.0023, sigma)

@@ -16,7 +16,7 @@ _SLACK = 1 + 1e-9  # the paper's own steps lie exactly on a limit
 
 
 @dataclass(frozen=True)
-class Operator:
+class OperatorNorms:
     """The squared norms of the first and second differences; 0 for one that is not used."""
 
     first: float
@@ -55,19 +55,19 @@ class Growing:
     ceiling: float
     delay: float
 
-    def steps(self, operator: Operator, start: int, stop: int) -> NDArray[np.float64]:
+    def steps(self, norms: OperatorNorms, start: int, stop: int) -> NDArray[np.float64]:
         """Rows ``(tau, second tau, s, t)`` for these iterations."""
-        return _growing(self, operator, start, stop)
+        return _growing(self, norms, start, stop)
 
 
 @functools.lru_cache(256)
-def _growing(schedule: Growing, operator: Operator, start: int, stop: int) -> NDArray[np.float64]:
+def _growing(schedule: Growing, norms: OperatorNorms, start: int, stop: int) -> NDArray[np.float64]:
     first, slope, power, ceiling, delay = astuple(schedule)
     # `pow`, since NumPy's may round an element differently with its place in the array.
     rise = np.array([(k + 1) ** power - 1 for k in range(start, stop)])
     # Past the cap, a longer step amplifies rounding more than it speeds convergence.
     c = np.minimum(first + slope * rise, 100.0)
-    return _rows(len(c), *operator.share(8 * c), np.minimum(1.0, ceiling / (c + delay)), 1.0)
+    return _rows(len(c), *norms.share(8 * c), np.minimum(1.0, ceiling / (c + delay)), 1.0)
 
 
 LINEAR = Growing(0.4, 0.15, 1.0, 0.45, 0.225)  # serves second differences
@@ -89,18 +89,18 @@ class Fixed:
     relaxation: float = 0.5
     step: float | None = None
 
-    def steps(self, operator: Operator, start: int, stop: int) -> NDArray[np.float64]:
+    def steps(self, norms: OperatorNorms, start: int, stop: int) -> NDArray[np.float64]:
         """Rows ``(tau, second tau, s, t)`` for these iterations."""
         s, t = (1.0, self.relaxation) if self.relax_dual else (self.relaxation, 1.0)
         proved = 2 * (2 - t) if self.relax_dual else 2 * (2 - s) ** 2
-        taus = operator.share(proved) if self.step is None else (self.step, self.step)
+        taus = norms.share(proved) if self.step is None else (self.step, self.step)
         return _rows(stop - start, *taus, s, t)
 
-    def check(self, operator: Operator) -> None:
+    def check(self, norms: OperatorNorms) -> None:
         """Refuse a step with which the iteration oscillates for ever."""
         product = 2 / self.relaxation * (1 if self.relax_dual else 2 - self.relaxation)
-        if self.step is not None and self.step * operator.norm > product * _SLACK:
+        if self.step is not None and self.step * norms.norm > product * _SLACK:
             raise ValueError(
                 f"step={self.step} diverges with relaxation={self.relaxation}: the limit for "
-                f"this image is {product / operator.norm:.4g}. Pass step=None to derive it."
+                f"this image is {product / norms.norm:.4g}. Pass step=None to derive it."
             )

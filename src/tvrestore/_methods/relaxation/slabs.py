@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit.simd import LANES
-from ..._linalg.neighbor_mask import link_bits
+from ..._linalg.neighbor_mask import neighbor_mask
 from .stencil import Gradient, Mixed, Offsets, Pure
 
-_LEAST_SLAB = 1024  # pixels: shorter rows are grouped, to spread the cost of starting a loop
-_LEAST_STRIP = 2048  # pixels: eight iterations on strips this wide fit a second-level cache
-_MOST_KEPT = 2**13  # pixels in a slab whose links are worth keeping for the next call
+_MIN_SLAB = 1024  # pixels: shorter rows are grouped, to spread the cost of starting a loop
+_MIN_STRIP = 2048  # pixels: eight iterations on strips this wide fit a second-level cache
+_MAX_KEPT = 2**13  # pixels in a slab whose neighbour mask is worth keeping for the next call
 _LINE = 16  # pixels of float32 in a cache line
 _STAGGER = 9 * _LINE  # keeps equal indices of two fields out of the same cache set
 
@@ -55,14 +55,14 @@ def aligned_empty(size: int, dtype: Any) -> NDArray[Any]:
 
 
 def _all_valid(shape: tuple[int, ...], order: int) -> NDArray[Any]:
-    return link_bits(np.broadcast_to(True, (1, *shape)), order).ravel()
+    return neighbor_mask(np.broadcast_to(True, (1, *shape)), order).ravel()
 
 
 _few_valid = functools.lru_cache(64)(_all_valid)
 
 
 @dataclass(frozen=True)
-class Grid:
+class Slabs:
     """The slabs, strips and strides of one image, whose axes are all longer than 1."""
 
     shape: tuple[int, ...]
@@ -74,7 +74,7 @@ class Grid:
 
     @functools.cached_property
     def rows_in_slab(self) -> int:
-        return -(-_LEAST_SLAB // self.strides[0])
+        return -(-_MIN_SLAB // self.strides[0])
 
     @property
     def slab(self) -> int:
@@ -87,9 +87,9 @@ class Grid:
     @property
     def strip_and_lag(self) -> tuple[int, int]:
         lag = round_up(sum(self.strides[1 : 1 + self.order]), LANES)
-        strip = max(_LEAST_STRIP, 4 * lag)
+        strip = max(_MIN_STRIP, 4 * lag)
         # Only a slab of one row can be cut, since the lag does not reach from row to row.
-        return (strip, lag) if self.strides[0] > max(strip, _LEAST_SLAB) else (self.slab, 0)
+        return (strip, lag) if self.strides[0] > max(strip, _MIN_SLAB) else (self.slab, 0)
 
     @functools.cached_property
     def margin(self) -> int:
@@ -100,11 +100,11 @@ class Grid:
     def repeated_slabs(self) -> int:
         return max(0, self.num_slabs - 4)
 
-    def unmasked_links(self) -> NDArray[Any]:
-        """The links of the image without its `repeated_slabs`, which are all alike."""
+    def unmasked_neighbors(self) -> NDArray[Any]:
+        """The neighbour mask of the image without its `repeated_slabs`, which are all alike."""
         rows = self.shape[0] - self.repeated_slabs * self.rows_in_slab
-        links = _few_valid if self.slab <= _MOST_KEPT else _all_valid
-        return links((rows, *self.shape[1:]), self.order)
+        neighbors = _few_valid if self.slab <= _MAX_KEPT else _all_valid
+        return neighbors((rows, *self.shape[1:]), self.order)
 
     def stencils(
         self, size: int, factors: list[float], real: Any, isotropic: bool

@@ -7,17 +7,17 @@ import math
 from dataclasses import dataclass, replace
 
 from ..._core.checkpoints import Checkpoints
-from ..._core.duality_gap import Certificate
-from ..._core.problem import Field, Problem, Solution, Stop, solve_each, squared_norm
+from ..._core.duality_gap import DualityGap
+from ..._core.problem import Field, Problem, Solution, StopRule, solve_each, squared_norm
 from ..._core.solver import Solver
 from ..._linalg.neighbor_mask import bits_needed
 from .coarse_start import coarsened, start_from, worth_coarsening
-from .schedules import AFTER_COARSE_START, FIRST_ORDER, LINEAR, Fixed, Operator
+from .schedules import AFTER_COARSE_START, FIRST_ORDER, LINEAR, Fixed, OperatorNorms
 from .state import State
 
 # Coarse levels are only a start, and gain nothing from more accuracy.
-_COARSEST = Stop(5e-3, 1000)
-_BETWEEN = Stop(0.0, 24, image_only=True)
+_COARSEST = StopRule(5e-3, 1000)
+_BETWEEN = StopRule(0.0, 24, image_only=True)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Relaxation(Solver):
     balance: float = 0.0
     coarse_start: bool = True
 
-    def solve(self, problem: Problem, stop: Stop) -> Solution:
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
         # With `eps=0` the result may depend on the iteration count alone, as tiles need.
         allowed = self.coarse_start and stop.eps > 0 and self.fixed is None
         from_coarse = allowed and self._order == 1 and worth_coarsening(problem)
@@ -48,7 +48,7 @@ class Relaxation(Solver):
 
     def _solve_coarse(self, problem: Problem) -> tuple[Field, dict[int, Field]]:
         problem = coarsened(problem)
-        with problem.team.progress.stage(0, 0.2):
+        with problem.threads.progress.stage(0, 0.2):
             further = worth_coarsening(problem)
             solution, duals = self._iterate(problem, _BETWEEN if further else _COARSEST, further)
         return solution.image, duals
@@ -59,25 +59,25 @@ class Relaxation(Solver):
         state = State(
             problem.data,
             problem.valid,
-            problem.local,
+            problem.weight_map,
             problem.spacing,
             weights[: self._order],
             self.isotropic,
-            problem.team,
+            problem.threads,
         )
         if coarse is not None:
             start_from(*coarse, state, problem)
         return state
 
     def _iterate(
-        self, problem: Problem, stop: Stop, from_coarse: bool
+        self, problem: Problem, stop: StopRule, from_coarse: bool
     ) -> tuple[Solution, dict[int, Field]]:
         state = self._start(problem, from_coarse)
         growing = FIRST_ORDER if self._order == 1 else LINEAR
         schedule = self.fixed or (AFTER_COARSE_START if from_coarse else growing)
         fallback = self.fixed or Fixed()
-        operator = self._operator(problem.shape, problem.spacing)
-        certificate = Certificate(problem, stop, self._stencil_sum(problem.spacing))
+        norms = self._norms(problem.shape, problem.spacing)
+        certificate = DualityGap(problem, stop, self._stencil_sum(problem.spacing))
         strong = from_coarse or stop is _COARSEST
         checkpoints, end = Checkpoints(len(problem.data), stop, strong), 0
         while len(items := checkpoints.running):
@@ -88,7 +88,7 @@ class Relaxation(Solver):
             on_the_way = due[:0] if unread or self._leaves_ball else due
             for steps, these in (schedule, items[~stalled]), (fallback, items[stalled]):
                 if len(these):
-                    state.advance(steps.steps(operator, start, end), these, on_the_way)
+                    state.advance(steps.steps(norms, start, end), these, on_the_way)
             if unread:
                 return Solution(state.image, end, math.inf), state.duals
             if len(due):
@@ -96,7 +96,7 @@ class Relaxation(Solver):
                     state.project_and_measure(due)
                 gaps = certificate.record(due, state.sums(due))
                 checkpoints.record(due, gaps, end)
-            problem.team.progress.report(stop.fraction(end, certificate.worst), end)
+            problem.threads.progress.report(stop.fraction(end, certificate.worst), end)
         return Solution(state.image, end, certificate.worst, certificate.distance), state.duals
 
     def for_tiles(self) -> "Relaxation":
@@ -110,12 +110,12 @@ class Relaxation(Solver):
     def _leaves_ball(self) -> bool:
         return self.fixed is not None and self.fixed.relaxation > 1
 
-    def _operator(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> Operator:
+    def _norms(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> OperatorNorms:
         first = squared_norm(shape, spacing)
         second = (
             first**2 if self.isotropic else 4 * squared_norm(shape, tuple(h * h for h in spacing))
         )
-        return Operator(first if self.balance < 1 else 0.0, second if self.balance else 0.0)
+        return OperatorNorms(first if self.balance < 1 else 0.0, second if self.balance else 0.0)
 
     def _stencil_sum(self, spacing: tuple[float, ...]) -> float:
         first = 2 * sum(1 / h for h in spacing)
@@ -126,16 +126,16 @@ class Relaxation(Solver):
         if bits_needed(ndim, self._order) > 64:
             raise ValueError(f"This model cannot smooth along {ndim} axes. Choose fewer with axes.")
         if self.fixed is not None:
-            self.fixed.check(self._operator(shape, spacing))
+            self.fixed.check(self._norms(shape, spacing))
 
     def halo(
         self, spacing: tuple[float, ...], num_iter: int, strength: float | None
     ) -> tuple[int, ...]:
         return (self._order * num_iter,) * len(spacing)
 
-    def trial(self, strength: float) -> Stop:
+    def trial(self, strength: float) -> StopRule:
         least = 10 if self._order == 1 and self.fixed is None else 16
-        return Stop(0.0, max(least, round(16 * strength)), image_only=True)
+        return StopRule(0.0, max(least, round(16 * strength)), image_only=True)
 
     def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
         return (1 + ndim + (self._order - 1) * (ndim + math.comb(ndim, 2))) * itemsize

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ..._jit.simd import LANES
 from ..._jit.task_queue import work_through
-from ..._jit.threads import Team
-from ..._linalg.neighbor_mask import bits_needed, link_bits
+from ..._jit.threads import Threads
+from ..._linalg.neighbor_mask import bits_needed, neighbor_mask
 from ..._linalg.wavefront import plan
-from .slabs import Grid, aligned_empty, long_axes, read_only
+from .slabs import Slabs, aligned_empty, long_axes, read_only
 from .stencil import Gradient, Mixed, Pure
 from .sweep import Buffers, Geometry, Options, sweep
 
@@ -25,7 +25,7 @@ class _Shape(NamedTuple):
     """All of a state that does not depend on its pixels or weights."""
 
     axes: list[int]
-    grid: Grid
+    grid: Slabs
     geometry: Geometry
     dual_size: int
     first: Gradient
@@ -43,7 +43,7 @@ def _shape(
     masked: bool,
 ) -> _Shape:
     axes = long_axes(stack[1:])
-    grid = Grid(tuple(stack[1 + axis] for axis in axes), order)
+    grid = Slabs(tuple(stack[1 + axis] for axis in axes), order)
     size, total = math.prod(grid.shape), math.prod(stack)
     factors = [1 / spacing[axis] for axis in axes]
     dual_size, first, pure, mixed = grid.stencils(total, factors, dtype.type, isotropic)
@@ -56,9 +56,9 @@ def _shape(
         lag,
         depth=min(max(_CACHE // each, _DEPTHS[0]), _DEPTHS[1]),
         image_start=(order - 1) * grid.margin,
-        links_stride=size if masked else 0,
+        neighbors_stride=size if masked else 0,
         repeated_slabs=0 if masked else grid.repeated_slabs,
-        all_links=np.uint64(2 ** bits_needed(len(axes), order) - 1),
+        all_neighbors=np.uint64(2 ** bits_needed(len(axes), order) - 1),
     )
     return _Shape(axes, grid, geometry, dual_size, first, pure, mixed)
 
@@ -70,7 +70,7 @@ class State:
     ----------
     data : ndarray
         C-contiguous floats, with the stack on the first axis. It is only read.
-    valid, local : ndarray or None
+    valid, weight_map : ndarray or None
         The valid pixels, and a multiplier for the weights, in the shape of ``data``.
     spacing : tuple of float
         For each axis of an image.
@@ -78,7 +78,7 @@ class State:
         Of the first differences and, if there are two, of the second.
     isotropic : bool
         Whether the components of a dual vector are bounded together.
-    team : Team
+    threads : Threads
         The threads.
 
     Attributes
@@ -96,20 +96,20 @@ class State:
         self,
         data: NDArray[Any],
         valid: NDArray[np.bool_] | None,
-        local: NDArray[Any] | None,
+        weight_map: NDArray[Any] | None,
         spacing: tuple[float, ...],
         weights: tuple[float, ...],
         isotropic: bool,
-        team: Team,
+        threads: Threads,
     ) -> None:
         count, order, real = len(data), len(weights), data.dtype.type
         axes, grid, geometry, dual_size, first, pure, mixed = _shape(
             data.shape, spacing, data.dtype, order, isotropic, valid is not None
         )
         if valid is None:
-            links = grid.unmasked_links()
+            neighbors = grid.unmasked_neighbors()
         else:
-            links = link_bits(valid.reshape(-1, *grid.shape), order).ravel()
+            neighbors = neighbor_mask(valid.reshape(-1, *grid.shape), order).ravel()
         start, margin = geometry.image_start, grid.margin
         image = aligned_empty(start + data.size + margin, data.dtype)
         dual = aligned_empty(dual_size, data.dtype)
@@ -127,16 +127,16 @@ class State:
             read_only(data),
             image,
             dual,
-            links,
-            read_only(np.ones(LANES, real) if local is None else local),
+            neighbors,
+            read_only(np.ones(LANES, real) if weight_map is None else weight_map),
             self.blank,
             wanted=np.zeros(count, bool),
             sums=np.empty((count, grid.num_slabs, 3)),
         )
         first = first._replace(weight=real(weights[0]))
         self._model = geometry, first, pure and pure._replace(weight=real(weights[1])), mixed
-        self._options = Options(isotropic, False, int(local is not None))
-        self._order, self._team = order, team
+        self._options = Options(isotropic, False, int(weight_map is not None))
+        self._order, self._threads = order, threads
 
     def advance(
         self, steps: NDArray[Any], items: NDArray[np.intp], measured: Any = slice(0)
@@ -153,13 +153,13 @@ class State:
         self._run(buffers, _ONLY_PROJECT, items, items)
 
     def sums(self, items: NDArray[np.intp]) -> NDArray[np.float64]:
-        """The duality gap, the energy and ``sum(local * |u|)``: three rows, by image."""
+        """The duality gap, the energy and ``sum(weight_map * |u|)``: three rows, by image."""
         return np.asarray(self._buffers.sums[items].sum(axis=1).T)
 
     def _run(
         self, buffers: Buffers, steps: NDArray[Any], items: NDArray[np.intp], measured: Any
     ) -> None:
-        geometry, order, team = self._model[0], self._order, self._team
+        geometry, order, threads = self._model[0], self._order, self._threads
         options = self._options._replace(relaxes=bool(steps[0, 3] != 1))
         job = functools.partial(
             sweep,
@@ -173,6 +173,6 @@ class State:
         buffers.wanted[measured] = True
         work = len(items) * geometry.size * (len(steps) + 1) * order**2
         slabs = buffers.sums.shape[1]
-        tasks = plan(len(steps), len(items), slabs, order, geometry.depth, team.size_for(work))
-        work_through(job, tasks, team, work)
+        tasks = plan(len(steps), len(items), slabs, order, geometry.depth, threads.size_for(work))
+        work_through(job, tasks, threads, work)
         self.blank[items] = False

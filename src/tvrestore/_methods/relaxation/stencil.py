@@ -66,10 +66,10 @@ class Row(NamedTuple):
     data: Any
     image: Any
     dual: Any
-    links: Any
-    all_links: Any  # the bits of a pixel that is far from any edge
-    local: Any  # the weight's multiplier
-    local_stride: int  # 1 for a map, 0 for one vector of ones
+    neighbors: Any
+    all_neighbors: Any  # the bits of a pixel that is far from any edge
+    weight_map: Any  # the weight's multiplier
+    map_stride: int  # 1 for a map, 0 for one vector of ones
 
 
 @inline
@@ -79,7 +79,7 @@ def _clip(x: Any, radius: Any) -> Any:
 
 @inline
 def _radius(row: Row, i: int, n: int, weight: Any) -> Any:
-    return load(row.local, i, 0, n) * weight if row.local_stride else spread((weight,))
+    return load(row.weight_map, i, 0, n) * weight if row.map_stride else spread((weight,))
 
 
 @inline
@@ -90,10 +90,10 @@ def _shrinkage(square: Any, radius: Any) -> Any:
 
 
 @inline
-def _linked(row: Row, i: int, n: int, bit: int, x: Any) -> Any:
+def _where_present(row: Row, i: int, n: int, bit: int, x: Any) -> Any:
     """`where_bits`, which most vectors can skip."""
-    links = load(row.links, i, 0, n)
-    return x if all_equal(links, row.all_links) else where_bits(links, bit, x)
+    neighbors = load(row.neighbors, i, 0, n)
+    return x if all_equal(neighbors, row.all_neighbors) else where_bits(neighbors, bit, x)
 
 
 @inline
@@ -101,13 +101,15 @@ def _second_difference(
     row: Row, i: int, n: int, axes: int, behind: Any, here: Any, ahead: Any
 ) -> Any:
     forward, backward = ahead - here, behind - here
-    return _linked(row, i, n, FORWARD, forward) + _linked(row, i, n, FORWARD + axes, backward)
+    return _where_present(row, i, n, FORWARD, forward) + _where_present(
+        row, i, n, FORWARD + axes, backward
+    )
 
 
 @inline
 def _gradient(row: Row, i: int, n: int, first: Gradient) -> Any:
     jump = load(row.image, i, first.ahead, n) - load(row.image, i, 0, n)
-    return _linked(row, i, n, FORWARD, jump)
+    return _where_present(row, i, n, FORWARD, jump)
 
 
 @inline
@@ -127,7 +129,7 @@ def _pure(row: Row, i: int, n: int, first: Gradient, pure: Pure) -> Any:
 def _mixed(row: Row, i: int, n: int, first: Gradient, mixed: Mixed) -> Any:
     near = load(row.image, i, mixed.ahead[0], n) - load(row.image, i, 0, n)
     far = load(row.image, i, mixed.ahead[2], n) - load(row.image, i, mixed.ahead[1], n)
-    return _linked(row, i, n, FORWARD + 2 * len(first.ahead), far - near)
+    return _where_present(row, i, n, FORWARD + 2 * len(first.ahead), far - near)
 
 
 @inline
@@ -201,8 +203,8 @@ def primal_step(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any
 def gap_terms(
     row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool
 ) -> tuple[Any, Any, Any]:
-    """Each pixel's share of the duality gap, of the energy, and of ``sum(local * |u|)``."""
-    local = load(row.local, i * row.local_stride, 0, n)
+    """Each pixel's share of the duality gap, of the energy, and of ``sum(weight_map * |u|)``."""
+    weight_map = load(row.weight_map, i * row.map_stride, 0, n)
     slope = _gradient(row, i, n, first) * first.factor
     penalty = (sqrt(dot(slope, slope)) if isotropic else total(absolute(slope))) * first.weight
     paired = dot(slope, load(row.dual, i, first.dual, n))
@@ -215,12 +217,12 @@ def gap_terms(
             twist = _mixed(row, i, n, first, mixed) * mixed.factor
             paired = paired + dot(twist, load(row.dual, i, mixed.dual, n))
             penalty = penalty + sqrt(dot(bend, bend) + dot(twist, twist)) * pure.weight
-    penalty = penalty * local
+    penalty = penalty * weight_map
     u = load(row.image, i, 0, n)
-    change = _linked(row, i, n, VALID, u - load(row.data, i, 0, n))
+    change = _where_present(row, i, n, VALID, u - load(row.data, i, 0, n))
     residual = change - _divergence(row, i, n, first, pure, mixed)
     return (
         fma(residual * 0.5, residual, penalty - paired),
         fma(change * 0.5, change, penalty),
-        _linked(row, i, n, VALID, absolute(u) * local),
+        _where_present(row, i, n, VALID, absolute(u) * weight_map),
     )

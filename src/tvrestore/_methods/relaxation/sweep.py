@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..._jit.compile import inline, kernel, subroutine
 from ..._jit.simd import LANES, advanced, pointer, sum_lanes
-from ..._jit.task_queue import Board, claim, finish
+from ..._jit.task_queue import TaskQueue, claim, finish
 from ..._linalg.wavefront import holds_dual, holds_primal, read_task
 from .stencil import Gradient, Row, dual_step, first_iterate, gap_terms, primal_step
 
@@ -25,8 +25,8 @@ class Buffers(NamedTuple):
     data: NDArray[Any]
     image: NDArray[Any]
     dual: NDArray[Any]
-    links: NDArray[Any]
-    local: NDArray[Any]
+    neighbors: NDArray[Any]
+    weight_map: NDArray[Any]
     blank: NDArray[np.bool_]  # for each image, whether it has yet to be started
     wanted: NDArray[np.bool_]  # for each image, whether to measure it after the last iteration
     sums: NDArray[np.float64]  # of the three `gap_terms`, by image and slab
@@ -41,9 +41,9 @@ class Geometry(NamedTuple):
     strip_lag: int  # as far as a stencil reaches within a slab
     depth: int  # iterations in one pass through the cache
     image_start: int  # after the margin that lets a stencil read past the ends
-    links_stride: int  # between images; 0 where they share their links
-    repeated_slabs: int  # inner slabs that reuse the links of the third
-    all_links: np.uint64
+    neighbors_stride: int  # between images; 0 where they share their neighbour masks
+    repeated_slabs: int  # inner slabs that reuse the neighbour mask of the third
+    all_neighbors: np.uint64
 
 
 class Options(NamedTuple):
@@ -51,7 +51,7 @@ class Options(NamedTuple):
 
     isotropic: bool
     relaxes: bool  # the dual field; otherwise `t` is taken to be 1
-    local_stride: int
+    map_stride: int
 
 
 @inline
@@ -62,10 +62,10 @@ def _row(origin: Row, geometry: Geometry, item: int, z: int) -> Row:
         advanced(origin.data, start),
         advanced(origin.image, start),
         advanced(origin.dual, start),
-        advanced(origin.links, item * geometry.links_stride + pattern * geometry.slab),
-        origin.all_links,
-        advanced(origin.local, start * origin.local_stride),
-        origin.local_stride,
+        advanced(origin.neighbors, item * geometry.neighbors_stride + pattern * geometry.slab),
+        origin.all_neighbors,
+        advanced(origin.weight_map, start * origin.map_stride),
+        origin.map_stride,
     )
 
 
@@ -98,7 +98,7 @@ def _dual(
     start, tail, stop = columns
     full, relaxes = np.intp(LANES), step[3]
     # One loop three times, so that the two usual cases are compiled without the step's tests.
-    if relaxes or row.local_stride:  # noqa: SIM114
+    if relaxes or row.map_stride:  # noqa: SIM114
         for i in range(start, tail, LANES):
             dual_step(row, i, full, first, pure, mixed, isotropic, step)
     elif isotropic:
@@ -148,27 +148,27 @@ def sweep(
     options: Options,
     steps: NDArray[Any],
     items: NDArray[np.intp],
-    board: Board,
+    queue: TaskQueue,
 ) -> None:
-    """Work on the `Task`s of a board, which index ``steps`` and ``items``."""
+    """Work on the `Task`s of a queue, which index ``steps`` and ``items``."""
     order = 1 if pure is None else 2  # and the lag of an iteration, in slabs
-    isotropic, relaxes, local_stride = options
+    isotropic, relaxes, map_stride = options
     # Pointers compile much sooner than arrays.
     origin = Row(
         pointer(buffers.data, 0),
         pointer(buffers.image, geometry.image_start),
         pointer(buffers.dual, 0),
-        pointer(buffers.links, 0),
-        geometry.all_links,
-        pointer(buffers.local, 0),
-        local_stride,
+        pointer(buffers.neighbors, 0),
+        geometry.all_neighbors,
+        pointer(buffers.weight_map, 0),
+        map_stride,
     )
-    halt = pointer(board.halt, 0)
+    halt = pointer(queue.halt, 0)
     while True:
-        number = claim(board)
+        number = claim(queue)
         if number < 0:
             return
-        task = read_task(board, number)
+        task = read_task(queue, number)
         count = task.last_step - task.first_step
         passes = max(1, -(-count // geometry.depth))
         for index in range(task.first_item * passes, task.last_item * passes):
@@ -203,4 +203,4 @@ def sweep(
                         row = _row(origin, geometry, item, z)
                         sums = pointer(buffers.sums, (item * buffers.sums.shape[1] + z) * 3)
                         _measure(row, _length(geometry, z), first, pure, mixed, isotropic, sums)
-        finish(board, number)
+        finish(queue, number)

@@ -15,8 +15,8 @@ from .job import Job
 # In the finest pixels. Total variation is nearly local, and each slice of margin costs a slice.
 _MARGIN_ON_SCREEN = 16
 _MARGIN_IN_DEPTH = 6
-_LEAST_MARGIN = 2
-_MOST_SLICES = 4  # of the largest preview: a thicker slab shows a smaller part
+_MIN_MARGIN = 2
+_MAX_SLICES = 4  # of the largest preview: a thicker slab shows a smaller part
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def _margins(level: Level, view: View) -> dict[int, int]:
     margins = {}
     for index, axis in enumerate(axes):
         reach = _MARGIN_ON_SCREEN if axis in view.displayed else _MARGIN_IN_DEPTH
-        margins[axis] = max(math.ceil(reach * min(spacing) / spacing[index]), _LEAST_MARGIN)
+        margins[axis] = max(math.ceil(reach * min(spacing) / spacing[index]), _MIN_MARGIN)
         if level.psf is not None and index < level.psf.ndim:
             margins[axis] += level.psf.shape[index]
     if (channel := level.keywords.get("channel_axis", -1)) >= 0:
@@ -73,7 +73,7 @@ class Patches:
         margins, shape = _margins(level, view), level.image.shape
         outer = _widened(view, margins, shape)
         slices = math.prod(s.stop - s.start for a, s in enumerate(outer) if a not in view.displayed)
-        view = view.middle(int(self._side * min(1, _MOST_SLICES / slices) ** 0.5))
+        view = view.middle(int(self._side * min(1, _MAX_SLICES / slices) ** 0.5))
         outer = _widened(view, margins, shape)
         if self._last[0] != view:
             self._last = view, level.read(outer)

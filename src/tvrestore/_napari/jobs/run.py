@@ -19,7 +19,7 @@ _MEMORY_SHARE = 1 / 8  # of the machine's, for the solved tiles of a lazy layer'
 
 
 @dataclass(frozen=True)
-class Result:
+class RestoredLevels:
     """The restored levels, finest first, and the report and the script of the finest."""
 
     levels: list[Any]
@@ -29,7 +29,7 @@ class Result:
 
 def run(
     recipe: Recipe, strength: float, tuned: dict[int, tvrestore.Info], views: list[View], job: Job
-) -> Result:
+) -> RestoredLevels:
     """Restore every level, without tuning again those that are in ``tuned``.
 
     Of a lazy result, only the tiles under ``views`` are solved now.
@@ -58,4 +58,4 @@ def run(
             job.report(0.5 + 0.5 * (done + fraction) / len(views))
 
         solve_ahead(levels[view.level], view.window, report)
-    return Result(levels, *reports[0])
+    return RestoredLevels(levels, *reports[0])

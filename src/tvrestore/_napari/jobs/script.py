@@ -5,7 +5,7 @@ from typing import Any
 
 import tvrestore
 
-from ..layers.recipe import Blur, Recipe
+from ..layers.recipe import BlurChoice, Recipe
 
 
 def _literal(value: Any) -> str:
@@ -16,7 +16,7 @@ def _literal(value: Any) -> str:
     return repr(value)
 
 
-def _psf(blur: Blur) -> str:
+def _psf(blur: BlurChoice) -> str:
     arguments = ", ".join(map(_literal, blur.arguments))
     if blur.layer is not None:
         arguments = f"np.asarray({blur.layer.code})"

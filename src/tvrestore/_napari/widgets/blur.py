@@ -7,7 +7,7 @@ import numpy as np
 from magicgui.widgets import FloatSpinBox
 
 from ..layers.axes import conversion, optical_axis
-from ..layers.recipe import Blur, Pixels
+from ..layers.recipe import BlurChoice, LayerPixels
 from .fields import menu, switch, tip
 
 # By function of `tvrestore.psf`: the name of the shape, and the name and first value of its size.
@@ -106,7 +106,7 @@ class BlurControls:
             "it is, so resample it to the image's pixel size first.",
         )
 
-    def blur(self, source: Any, axes: tuple[int, ...]) -> Blur:
+    def blur(self, source: Any, axes: tuple[int, ...]) -> BlurChoice:
         """The PSF for restoring ``source`` along ``axes``."""
         if self.ndim not in (None, len(axes)):
             remedy = "Change Stack under More options, or choose" if source.ndim > 2 else "Choose"
@@ -115,11 +115,15 @@ class BlurControls:
                 f"{remedy} another blur."
             )
         if self.layer is not None:
-            return Blur("prepare" if self.measured.value else None, layer=Pixels.of(self.layer))
+            return BlurChoice(
+                "prepare" if self.measured.value else None, layer=LayerPixels.of(self.layer)
+            )
         size = round(self.size.value, 6)
         if self.kind.value == "motion":
-            return Blur("motion", (size, self.angle.value))
+            return BlurChoice("motion", (size, self.angle.value))
         if len(axes) == 2:
-            return Blur(self.kind.value, (size,))
+            return BlurChoice(self.kind.value, (size,))
         depth, depth_size = optical_axis(source, axes), round(self.depth_size.value, 6)
-        return Blur("gaussian", (tuple(depth_size if axis == depth else size for axis in axes),))
+        return BlurChoice(
+            "gaussian", (tuple(depth_size if axis == depth else size for axis in axes),)
+        )

@@ -11,7 +11,7 @@ from .form import NONE
 from .panel import Panel
 
 
-class Deblur(Panel):
+class DeblurPanel(Panel):
     solver = "deblur_tv"
     purpose = "The blurred image. It is sharpened and denoised in one step."
     suffix = "deblurred"

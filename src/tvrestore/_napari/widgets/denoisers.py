@@ -11,13 +11,13 @@ _ISOTROPIC = (
 _METHOD = "Algorithm", "How the problem is solved. The first is the one to use."
 
 
-class Relaxed(Panel):
+class RelaxedPanel(Panel):
     solver = "denoise_tv_relaxed"
     purpose = "The noisy image. This is the fastest method, and the one to try first."
     own: ClassVar = {"isotropic": _ISOTROPIC, "method": _METHOD}
 
 
-class HighOrder(Panel):
+class HighOrderPanel(Panel):
     solver = "denoise_tv_high_order"
     purpose = "The noisy image. This method keeps gradual shading from turning into flat patches."
     own: ClassVar = {
@@ -27,14 +27,14 @@ class HighOrder(Panel):
     }
 
 
-class SplitBregman(Panel):
+class SplitBregmanPanel(Panel):
     solver = "denoise_tv_split_bregman"
     purpose = "The noisy image. This method reaches the picture of Denoise by another route."
     preview_side = 1024
     own: ClassVar = {"isotropic": _ISOTROPIC, "method": _METHOD}
 
 
-class Newton(Panel):
+class NewtonPanel(Panel):
     solver = "denoise_tv_newton"
     purpose = "The noisy image. This method is slow and very exact, and suits small images."
     preview_side = 384
@@ -51,7 +51,7 @@ class Newton(Panel):
     }
 
 
-class Elastica(Panel):
+class ElasticaPanel(Panel):
     solver = "denoise_elastica"
     purpose = "The noisy image. This method is slower, and keeps round outlines round."
     preview_side = 1024

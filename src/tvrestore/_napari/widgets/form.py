@@ -10,7 +10,7 @@ from napari.layers import Labels
 import tvrestore
 
 from ..layers import axes as roles
-from ..layers.recipe import Mask, Pixels, Recipe
+from ..layers.recipe import LayerPixels, Mask, Recipe
 from .fields import Option, entry, menu, switch, typed
 
 NONE = -1  # in a list of axes or layers
@@ -172,7 +172,7 @@ class Form(Container):
                 f"The mask has shape {own} and the image {needed}. Choose a Labels layer of the "
                 "same size as the image, or as one slice."
             )
-        return Mask(Pixels.of(labels).deferred(), not self.invert.value)
+        return Mask(LayerPixels.of(labels).deferred(), not self.invert.value)
 
     def _layout_keywords(self) -> dict[str, Any]:
         layer, axes = self._layer, self.axes
@@ -203,7 +203,7 @@ class Form(Container):
         if dtype := _result_type(_dtype(layer), layer.rgb or self.keep_type.value):
             keywords |= {"preserve_range": True, "dtype": dtype}
         alpha = bool(layer.rgb) and layer.data.shape[-1] == 4
-        image = Pixels.of(layer)
+        image = LayerPixels.of(layer)
         if alpha or not isinstance(image.levels[0].dtype, np.dtype):  # as in tensorstore
             image = image.deferred()
         return Recipe(self._solver, image, alpha, self.axes, keywords, self._mask())

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication, QSizePolicy
 
 from ..jobs.job import Job, exiting
 from ..jobs.report import explain, found, notify, summary, warn
-from ..jobs.run import Result, run
+from ..jobs.run import RestoredLevels, run
 from ..layers import result as layers
 from ..layers.pyramid import levels_of
 from ..layers.recipe import Recipe
@@ -288,7 +288,7 @@ class Panel(Container):
                 self._add(source, job.value)
                 self._say("\n\n".join([summary(recipe, job.value.info), *map(explain, self._told)]))
 
-    def _add(self, source: Any, result: Result) -> None:
+    def _add(self, source: Any, result: RestoredLevels) -> None:
         record = {"call": result.script, "source": source.name, "version": version("tvrestore")}
         layer = layers.like(
             source,
