@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import data_path, rms
 
 FOLDERS = "formats", "satellite", "microscopy/stacks"
-FILES = [path for folder in FOLDERS for path in sorted(data_path(folder).iterdir())]
+EVERYTHING = [path for folder in FOLDERS for path in sorted(data_path(folder).iterdir())]
+FILES = [path for path in EVERYTHING if path.is_file() or path.suffix == ".zarr"]
 # The type changes, and so does what a reader says of the colours.
 WIDENED = {"bilevel.png": "8-bit grey", "bilevel.tif": "8-bit grey", "palette.png": "RGBA"}
 
