@@ -33,7 +33,7 @@ def steps(image, kernel, stabilizer, krylov, gamma=DIAGONAL):
     """How many steps reduce the normalised residual by `EPS`; or what happened instead."""
     blurred = noisy(ndimage.convolve(image, kernel), SIGMA)
     scaled = Normalised.of(Problem(blurred[None], WEIGHT, (1.0, 1.0)), None, np.float64)
-    solver = Deblurring((), True, None, "reflect", "amg", stabilizer, krylov, (Psf.of(kernel),))
+    solver = Deblurring(Psf.of(kernel), True, None, "reflect", "amg", stabilizer, krylov)
     scheme = StabilizedBregman(replace(solver.setup(scaled), damping=gamma / DIAGONAL))
     for count in range(1, MAX_STEPS + 1):
         residual = scheme.step()

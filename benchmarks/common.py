@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import skimage
+from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize_scalar
 
 DATA = Path(os.environ.get("TVRESTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -34,6 +35,11 @@ def photograph(side=512):
     """scikit-image's cameraman, tiled to a size, in float32 with noise of 25/255."""
     clean = np.tile(skimage.data.camera() / 255, (-(-side // 512),) * 2)[:side, :side]
     return noisy(clean, 25 / 255).astype(np.float32)
+
+
+def volume(side=128):
+    blobs = skimage.data.binary_blobs(side, 0.2, 3, rng=0)
+    return noisy(gaussian_filter(0.2 + 0.6 * blobs, 1), 25 / 255).astype(np.float32)
 
 
 def rms(difference):

@@ -11,21 +11,14 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-import skimage
-from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_tv_chambolle
 
 from tvrestore import denoise_tv_high_order, denoise_tv_relaxed
 from tvrestore._methods.relaxation.schedules import FIRST_ORDER, LINEAR
 
-from .common import fewest_iterations, noisy, photograph, race, rms, run_parts, table
+from .common import fewest_iterations, photograph, race, rms, run_parts, table, volume
 
 WEIGHT = 0.08
-
-
-def volume(side=128):
-    blobs = skimage.data.binary_blobs(side, 0.2, 3, rng=0)
-    return noisy(gaussian_filter(0.2 + 0.6 * blobs, 1), 25 / 255).astype(np.float32)
 
 
 def minimiser(image, weight=WEIGHT, **options):

@@ -14,15 +14,11 @@ def shown(name: str, value: object) -> str:
     return f"{name}={reprlib.repr(value.item() if isinstance(value, np.generic) else value)}"
 
 
-def _scalar(value: Any) -> Any:
-    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
-
-
 def number(
     name: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False
 ) -> float:
     """A finite real number from ``low`` (or ``above`` it) to ``high``."""
-    value = _scalar(value)
+    value = value[()] if isinstance(value, np.ndarray) else value
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{shown(name, value)} is not a number. Pass a float.")
     real = float(value)
@@ -37,7 +33,7 @@ def number(
 
 def integer(name: str, value: Any, low: float = 0) -> int:
     """A whole number of at least ``low``."""
-    value = _scalar(value)
+    value = value[()] if isinstance(value, np.ndarray) else value
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{shown(name, value)} is not an integer. Pass an int.")
     if int(value) < low:

@@ -1,8 +1,12 @@
 """Lazy images: tiles against the whole-image solve."""
 
 import functools
+import os
+import subprocess
+import sys
 import threading
 import warnings
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -10,6 +14,7 @@ import pytest
 import skimage
 import xarray
 import zarr
+from dask.graph_manipulation import clone
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -245,6 +250,51 @@ def test_lazy_results_can_be_sliced_combined_and_persisted():
 def test_bad_tile_options_are_named(name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         restore_tiled(denoise_tv_relaxed, picture(), **{name: value}, **FIXED)
+
+
+def test_dask_arrays_are_tiled_by_map_overlap():
+    with mock.patch.object(da, "map_overlap", wraps=da.map_overlap) as spy:
+        restore_tiled(denoise_tv_relaxed, da.from_array(picture(), 10), chunks=24, **FIXED)
+    assert spy.call_args.kwargs["depth"] == {0: 6, 1: 6}
+
+
+@pytest.mark.parametrize("kind", [np.asarray, Watched, functools.partial(da.from_array, chunks=24)])
+def test_a_lazy_result_can_be_cloned(kind):
+    # dask cannot clone what it has rechunked, so these chunks are the tiles already.
+    lazy = restore_tiled(denoise_tv_high_order, kind(picture((48, 72))), chunks=24, **FIXED)
+    assert_allclose(clone(lazy), denoise_tv_high_order(picture((48, 72)), **FIXED), atol=1e-12)
+
+
+def test_array_expressions_work(tmp_path):
+    code = """if True:
+        import dask.array as da, numpy as np, tvrestore, zarr
+        image, solve = np.random.default_rng(0).random((50, 60)), tvrestore.denoise_tv_high_order
+        for source in da.from_array(image, 20), image, zarr.array(image, chunks=(20, 20)):
+            for weight in 0.1, "auto":
+                given = {"weight": weight, "eps": 0, "max_num_iter": 4, "mask": image > 0.1}
+                lazy = tvrestore.restore_tiled(solve, source, chunks=24, **given)
+                assert np.allclose(lazy.compute(), solve(image, **given))
+    """
+    environment = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True, timeout=200)
+
+
+@pytest.mark.parametrize("chunks", ["auto", 24])
+def test_a_fill_value_is_kept(chunks):
+    image = np.ma.masked_equal(np.where(picture() > 0.8, -9999, picture()), -9999)
+    for source in image, da.from_array(image, 20, asarray=False):
+        result = restore_tiled(denoise_tv_relaxed, source, chunks=chunks, **FIXED).compute()
+        assert result.fill_value == -9999
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, Watched, functools.partial(da.from_array, chunks=9)])
+def test_a_store_takes_a_mask_of_any_kind(wrap):
+    image, mask = picture((49, 50)), picture((49, 50), 1) > 0.25
+    tiled = restore_tiled(
+        denoise_tv_high_order, Watched(image), mask=wrap(mask), chunks=24, **FIXED
+    )
+    assert tiled.chunks == ((24, 24, 1), (24, 24, 2))
+    assert_allclose(tiled, denoise_tv_high_order(image, mask=mask, **FIXED), atol=1e-12)
 
 
 def test_a_foreign_solver_is_refused_with_advice():

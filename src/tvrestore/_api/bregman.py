@@ -5,27 +5,20 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag
-from .._core.solver import Solver
 from .._linalg.anderson import DEFAULT_DIMENSION, checked_dimension
+from .._methods.bregman.rules import RULES
 from .._methods.bregman.solver import SplitBregman
-from .._methods.relaxation.solver import Relaxation
-from .._weights.rules import DENOISING
-from .._weights.tuning_sample import Rule, TuningSample
+from .._pipeline.request import (
+    Axes,
+    Callback,
+    Channels,
+    Noise,
+    Request,
+    Spacing,
+    Weight,
+)
+from .docstrings import documented
 from .run import run
-from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
-
-
-def _by_relaxation(rule: Rule) -> Rule:
-    """The weight belongs to the model, so the fastest solver of that model may find it."""
-
-    def tune(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
-        assert isinstance(solver, SplitBregman)
-        return solver, rule(Relaxation(isotropic=solver.isotropic), sample)[1]
-
-    return tune
-
-
-_RULES = {name: _by_relaxation(rule) for name, rule in DENOISING.items()}
 
 
 @documented
@@ -92,7 +85,10 @@ def denoise_tv_split_bregman(
     array([0.1, 0.1, 0.9, 0.9])
     """
     choice("method", method, ("gauss-seidel", "amg"))
-    dimension = checked_dimension(krylov)
-    if dimension is None:
-        dimension = DEFAULT_DIMENSION if method == "amg" else 0
-    return run(SplitBregman(flag("isotropic", isotropic), method, dimension), locals(), _RULES)
+    usual = DEFAULT_DIMENSION if method == "amg" else 0
+    dimension = usual if krylov is None else checked_dimension(krylov)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    return run(request, SplitBregman(flag("isotropic", isotropic), method, dimension), RULES)

@@ -6,13 +6,22 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, is_sequence, number, shown
-from .._linalg.anderson import checked_dimension
+from .._linalg.anderson import DEFAULT_DIMENSION, checked_dimension
 from .._linalg.blur.operators import OperatorBlur
-from .._methods.deblurring.rules import DEBLURRING
+from .._methods.deblurring.rules import RULES
 from .._methods.deblurring.solver import Deblurring
-from .psf_argument import given_blurs
+from .._pipeline.request import (
+    Axes,
+    Callback,
+    Channels,
+    Noise,
+    Request,
+    Spacing,
+    Weight,
+)
+from .docstrings import documented
+from .psf_argument import blurs_for, refuse_joint
 from .run import run
-from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 
 
 def _bounds(bounds: Any) -> tuple[float, float] | None:
@@ -147,15 +156,17 @@ def deblur_tv(
     >>> deblur_tv([1.0, 1.0, 1.0, 2.0, 3.0, 4.0, 4.0, 4.0], [1, 1, 1], weight=1e-3).round(1)
     array([1., 1., 1., 1., 4., 4., 4., 4.])
     """
-    given = given_blurs(psf, channel_axis is not None)
-    varying = any(isinstance(blur, OperatorBlur) for blur in given)
-    solver = Deblurring(
-        given,
-        flag("isotropic", isotropic),
-        _bounds(bounds),
-        choice("boundary", boundary, ("unknown", "reflect", "wrap")),
-        _method(method, varying, stabilizer, krylov),
-        stabilizer,
-        checked_dimension(krylov),
-    )
-    return run(solver, locals(), DEBLURRING)
+    isotropic, limits = flag("isotropic", isotropic), _bounds(bounds)
+    choice("boundary", boundary, ("unknown", "reflect", "wrap"))
+    dimension = DEFAULT_DIMENSION if krylov is None else checked_dimension(krylov)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    blurs = blurs_for(psf, request.source)
+    scheme = _method(method, any(isinstance(b, OperatorBlur) for b in blurs), stabilizer, krylov)
+    if request.joint:
+        refuse_joint(blurs, bounded=limits is not None)
+    options = isotropic, limits, boundary, scheme, stabilizer, dimension
+    solvers = [Deblurring(blur, *options) for blur in blurs]
+    return run(request, solvers[0] if len(solvers) == 1 else solvers, RULES)

@@ -6,12 +6,21 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice
-from .._core import per_channel
 from .._methods.elastica.penalties import Penalties
-from .._methods.elastica.rules import ELASTICA, best_curvature
+from .._methods.elastica.rules import RULES, best_curvature
 from .._methods.elastica.solver import METHODS, Elastica
+from .._pipeline.request import (
+    Axes,
+    Callback,
+    Channels,
+    Noise,
+    Request,
+    Spacing,
+    Weight,
+    auto_or_numbers,
+)
+from .docstrings import documented
 from .run import run
-from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
 
 
 @documented
@@ -58,8 +67,8 @@ def denoise_elastica(
         The paper's ``b / a``, in squared pixels. About 0.01 suits drawings, 0.1 or 0.5 photographs,
         1.5 shapes with soft outlines and 10 smooth shading. "auto" takes whichever of these, or 0,
         has the least estimated error. 0 without ``parameters`` is plain total variation, and
-        ``eps`` then bounds the gap as in `denoise_tv_relaxed`. A sequence has a number for each
-        channel.
+        ``eps`` then bounds the gap as in `denoise_tv_relaxed`, which `Info` gives as both ``gap``
+        and ``residual``. A sequence has a number for each channel.
     method : {"linearized", "gauss-seidel"}, optional
         The paper's Algorithm 3.1, or the slower Algorithm 2.1 that it improves on.
     parameters : dict or sequence of float, optional
@@ -87,9 +96,12 @@ def denoise_elastica(
     >>> bool(np.std(denoise_elastica(noisy) - rings) < 0.03)
     True
     """
-    solver = Elastica(
-        choice("method", method, METHODS),
-        per_channel.checked("curvature", curvature),
-        None if parameters is None else Penalties.checked(parameters),
-    )
-    return run(solver, locals(), ELASTICA, best_curvature if solver.curvature is None else None)
+    choice("method", method, METHODS)
+    penalties = None if parameters is None else Penalties.checked(parameters)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    curvatures = auto_or_numbers(request.source, "curvature", curvature)
+    solvers = [Elastica(method, each, penalties) for each in curvatures]
+    return run(request, solvers, RULES, best_curvature if None in curvatures else None)

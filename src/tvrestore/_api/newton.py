@@ -1,24 +1,25 @@
 """The public Newton methods."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, number
-from .._core import per_channel
-from .._info import Info
-from .._methods.newton.rules import SMOOTHED
-from .._methods.newton.solver import METHODS, Newton, automatic_beta
+from .._methods.newton.rules import RULES
+from .._methods.newton.solver import METHODS, Newton
+from .._pipeline.request import (
+    Axes,
+    Callback,
+    Channels,
+    Noise,
+    Request,
+    Spacing,
+    Weight,
+    auto_or_numbers,
+)
+from .docstrings import documented
 from .run import run
-from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
-
-
-def _with_automatic_beta(info: Info) -> Info:
-    if isinstance(info.weight, tuple):
-        return replace(info, beta=tuple(map(automatic_beta, info.weight)))
-    return replace(info, beta=automatic_beta(info.weight))
 
 
 @documented
@@ -98,12 +99,11 @@ def denoise_tv_newton(
     >>> denoise_tv_newton([0.0, 0.0, 1.0, 1.0], weight=0.2, beta=1e-12).round(4)
     array([0.1, 0.1, 0.9, 0.9])
     """
-    solver = Newton(
-        choice("method", method, METHODS),
-        per_channel.checked("beta", beta, above=True),
-        number("edge_weight", edge_weight),
-    )
-    result = run(solver, locals(), SMOOTHED)
-    if return_info and solver.beta is None:
-        return result[0], _with_automatic_beta(result[1])
-    return result
+    choice("method", method, METHODS)
+    edge_weight = number("edge_weight", edge_weight)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    betas = auto_or_numbers(request.source, "beta", beta, above=True)
+    return run(request, [Newton(method, each, edge_weight) for each in betas], RULES)

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.solver import default_crop
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
 from .._pipeline.crops import CropSampler
+from .._pipeline.request import Axes
 from .._pipeline.source import Source
 from .._pipeline.stored import Stored, is_labelled
 from .._progress import Reporter
-from .shared import Axes
 
 
 def _on_disk(image: Any) -> bool:
@@ -62,7 +61,7 @@ def estimate_noise(
     """
     source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=_on_disk(image))
     spacing = source.layout.spacing
-    sampler = CropSampler(source, default_crop(len(spacing)), Reporter())
+    sampler = CropSampler(source, (), Reporter())
     models = tuple(
         fit_noise(*sampler.crops([channel]).channel(0), spacing)
         if source.image.size

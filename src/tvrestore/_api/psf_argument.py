@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .._linalg.blur.operators import OperatorBlur
 from .._linalg.blur.psf import Psf, checked_psf
+from .._pipeline.source import Source
 
 Given = Field | OperatorBlur
 
@@ -21,7 +22,7 @@ def _one(psf: Any) -> Given:
     return checked_psf("psf", psf)
 
 
-def given_blurs(psf: Any, has_channels: bool) -> tuple[Given, ...]:
+def _given(psf: Any, has_channels: bool) -> tuple[Given, ...]:
     """One checked array or operator; or, from a list of them, one for each channel."""
     listed = has_channels and isinstance(psf, list | tuple) and len(psf) > 0
     if listed and all(len(getattr(item, "shape", ())) for item in psf):
@@ -57,10 +58,10 @@ def _psf(array: Field, ndim: int, channel: int | None) -> Psf:
     )
 
 
-def arranged_blurs(
-    given: tuple[Given, ...], ndim: int, smoothed: tuple[int, ...], channel: int | None, count: int
-) -> tuple[Psf | OperatorBlur, ...]:
-    """One blur, or ``count``, for an image of ``ndim`` axes."""
+def blurs_for(psf: Any, source: Source) -> tuple[Psf | OperatorBlur, ...]:
+    """One blur for all channels, or one for each."""
+    smoothed, channel, count = source.layout.smoothed, source.layout.channel, source.num_channels
+    given, ndim = _given(psf, channel is not None), source.image.ndim
     parts: Any = given
     if len(given) == 1 and isinstance(given[0], np.ndarray):
         parts = _by_channel(given[0], ndim, smoothed, channel, count)
@@ -73,3 +74,17 @@ def arranged_blurs(
         part if isinstance(part, OperatorBlur) else _psf(part, len(smoothed), channel)
         for part in parts
     )
+
+
+def refuse_joint(blurs: tuple[Psf | OperatorBlur, ...], bounded: bool) -> None:
+    """Raise unless a rotation of the channels leaves the problem as it is."""
+    first = blurs[0]
+    if bounded:
+        reason = "with bounds"
+    elif not all(map(first.same_as, blurs)):
+        reason = "with a different psf for each channel"
+    elif isinstance(first, OperatorBlur) and not first.keeps_constants():
+        reason = "with a psf whose rows do not sum to 1"
+    else:
+        return
+    raise ValueError(f"channels='joint' cannot be used {reason}. Pass channels='separate'.")

@@ -5,14 +5,20 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, number
-from .._methods.relaxation.rules import empirical
+from .._methods.relaxation.rules import RULES
 from .._methods.relaxation.schedules import Fixed
 from .._methods.relaxation.solver import Relaxation
-from .._weights.rules import DENOISING
+from .._pipeline.request import (
+    Axes,
+    Callback,
+    Channels,
+    Noise,
+    Request,
+    Spacing,
+    Weight,
+)
+from .docstrings import documented
 from .run import run
-from .shared import Axes, Callback, Channels, Noise, Spacing, Weight, documented
-
-_RULES = {**DENOISING, "empirical": empirical}
 
 
 def _fixed_steps(method: str, relaxation: float | None, step: float | None) -> Fixed | None:
@@ -103,7 +109,11 @@ def denoise_tv_relaxed(
     fixed = _fixed_steps(
         choice("method", method, ("scheduled", "primal", "dual")), relaxation, step
     )
-    return run(Relaxation(fixed, flag("isotropic", isotropic)), locals(), _RULES)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    return run(request, Relaxation(fixed, flag("isotropic", isotropic)), RULES)
 
 
 @documented
@@ -181,4 +191,8 @@ def denoise_tv_high_order(
     """
     fixed = _fixed_steps(choice("method", method, ("scheduled", "primal")), relaxation, step)
     solver = Relaxation(fixed, flag("isotropic", isotropic), number("balance", balance, 0, 1))
-    return run(solver, locals(), _RULES)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    return run(request, solver, RULES)

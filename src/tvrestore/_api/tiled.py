@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import shown
-from .._tiling.options import Tiled, TileOptions
+from .._pipeline.tile_options import Tiled, TileOptions
 
 
 def restore_tiled(
@@ -17,7 +17,7 @@ def restore_tiled(
 ) -> Any:
     """Restore an image of any size, lazily, in overlapping tiles that leave no seams.
 
-    The noise, the weight and the iteration count are settled now, on a bounded sample. With a
+    The noise, the weight and the iteration count are tuned now, on a bounded sample. With a
     given weight and ``eps=0`` nothing is read until the result is computed. Passing a dask array
     straight to a solver is the same as calling this with the defaults.
 

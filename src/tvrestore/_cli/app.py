@@ -1,6 +1,6 @@
 """The commands and their help."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,33 +45,21 @@ def _root(
     """
 
 
-def _restore(function: str, given: Mapping[str, Any], report: Report) -> None:
-    """Run a public function with a command's arguments, given by name."""
-    from .commands.restore import run
-
+def _method(
+    function: str, weight: str, noise: str | None, channels: o.Joining, eps: float | None,
+    max_iter: int | None, option: list[str] | None, **own: Any,
+) -> Method:  # fmt: skip
+    """A public function with the keywords that were set. ``own`` are those that it alone has."""
     arguments = {
-        "weight": values.weight(given["weight"]),
-        "noise": values.noise(given["noise"]),
-        "channels": given["channels"].value,
-        "eps": given["eps"],
-        "max_num_iter": given["max_iter"],
-        "bounds": values.bounds(given.get("bounds")),
+        "weight": values.weight(weight),
+        "noise": values.noise(noise),
+        "channels": channels.value,
+        "eps": eps,
+        "max_num_iter": max_iter,
+        **own,
     }
     arguments = {name: value for name, value in arguments.items() if value is not None}
-    arguments |= values.own_options(function, given["option"] or ())
-    spacing = given["spacing"]
-    if spacing is not None:
-        spacing = values.numbers("--spacing", spacing, "numbers such as 3,1,1")
-    dtype = given["dtype"] and given["dtype"].value
-    run(
-        given["inputs"],
-        given["target"],
-        Method(function, arguments, given.get("psf"), given.get("prepare_psf", False)),
-        Axes(given["axes"], given["smooth"], spacing, given["nodata"]),
-        Output(given["suffix"], dtype, given["overwrite"], given["preview"]),
-        Resources(given["workers"], given["tile"], given["scheduler"]),
-        report,
-    )
+    return Method(function, arguments | values.own_options(function, option or ()))
 
 
 @app.command()
@@ -109,7 +97,12 @@ def denoise(
     with Report(as_json, quiet).command() as report:
         if method not in (known := values.denoisers()):
             raise BadUsage(f"--method {method} is unknown. Pass one of {', '.join(known)}.")
-        _restore(known[method], locals(), report)
+        chosen = _method(known[method], weight, noise, channels, eps, max_iter, option)
+        from .commands.restore import run
+
+        roles = Axes(axes, smooth, values.spacing(spacing), nodata)
+        output = Output(suffix, dtype and dtype.value, overwrite, preview)
+        run(inputs, target, chosen, roles, output, Resources(workers, tile, scheduler), report)
 
 
 @app.command()
@@ -146,7 +139,14 @@ def deblur(
     tvrestore deblur stack.tif sharp.tif --psf bead.tif --prepare-psf --bounds 0,
     """
     with Report(as_json, quiet).command() as report:
-        _restore("deblur_tv", locals(), report)
+        limits = values.bounds(bounds)
+        chosen = _method("deblur_tv", weight, noise, channels, eps, max_iter, option, bounds=limits)
+        chosen = replace(chosen, psf=psf, prepare_psf=prepare_psf)
+        from .commands.restore import run
+
+        roles = Axes(axes, smooth, values.spacing(spacing), nodata)
+        output = Output(suffix, dtype and dtype.value, overwrite, preview)
+        run(inputs, target, chosen, roles, output, Resources(workers, tile, scheduler), report)
 
 
 @app.command()

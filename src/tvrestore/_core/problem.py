@@ -1,17 +1,15 @@
 """What every solver takes and gives."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._jit.threads import Threads
-from .._warnings import ConvergenceWarning, warn
-
-Field = NDArray[Any]  # of float32 or float64
+from .._linalg.arrays import Field
+from .stop_rule import StopRule
 
 
 @dataclass(frozen=True)
@@ -61,46 +59,10 @@ class Problem:
         arrays = {name: getattr(self, name) for name in ("data", "valid", "weight_map", "offset")}
         return replace(self, **{k: v[images] for k, v in arrays.items() if v is not None})
 
-    def one_by_one(self) -> Iterator["Problem"]:
-        """Each image as a stack of one, with its own stage of the progress reports."""
-        count = len(self.data)
-        for index in range(count):
-            with self.threads.progress.stage(index / count, (index + 1) / count):
-                yield self.take(slice(index, index + 1))
-
 
 def squared_norm(shape: tuple[int, ...], spacing: tuple[float, ...]) -> float:
     """``L``, a bound on the squared norm of the forward differences."""
     return 4 * sum(h**-2 for h, length in zip(spacing, shape, strict=True) if length > 1)
-
-
-@dataclass(frozen=True)
-class StopRule:
-    """Stop at a relative gap or residual of ``eps``; if that is 0, at ``max_num_iter`` alone.
-
-    ``image_only`` says that nobody will read the figures of the solution, so that a solver with
-    ``eps=0`` need not measure them.
-    """
-
-    eps: float
-    max_num_iter: int
-    image_only: bool = False
-
-    def fraction(self, num_iter: int, criterion: float) -> float:
-        """A guess at the share of the work done, for a measure that falls as ``1 / k**2``."""
-        spent = num_iter / max(self.max_num_iter, 1)
-        return max(spent, math.sqrt(self.eps / criterion)) if criterion > 0 else spent
-
-    def judge(self, num_iter: int, criterion: float, measure: str) -> bool:
-        """Whether ``eps`` was reached. Warns if it was asked for and was not."""
-        if self.eps and criterion > self.eps:
-            warn(
-                f"Stopped after {num_iter} iterations (max_num_iter={self.max_num_iter}) with a "
-                f"relative {measure} of {criterion:.3g}, above eps={self.eps:g}. "
-                "Raise max_num_iter or eps.",
-                ConvergenceWarning,
-            )
-        return bool(criterion <= self.eps)
 
 
 @dataclass(frozen=True)
@@ -125,14 +87,16 @@ class Solution:
     distance: float | None = None
 
 
-def solve_each(problem: Problem, solve: Callable[[Problem], Solution]) -> Solution:
+def solve_each(
+    problem: Problem, stop: StopRule, solve: Callable[[Problem, StopRule], Solution]
+) -> Solution:
     """Solve a stack with a function that takes a stack of one."""
-    if len(problem.data) == 1:
-        return solve(problem)
-    image = np.empty_like(problem.data)
-    parts = []
-    for index, single in enumerate(problem.one_by_one()):
-        part = solve(single)
+    if (count := len(problem.data)) == 1:
+        return solve(problem, stop)
+    image, parts = np.empty_like(problem.data), []
+    for index in range(count):
+        with problem.threads.progress.stage(index / count, (index + 1) / count):
+            part = solve(problem.take(slice(index, index + 1)), stop)
         image[index] = part.image[0]
         parts.append(replace(part, image=image))
     return combined(parts, image)

@@ -30,7 +30,7 @@ _SIGNATURES = {
 }
 _MODULES = {
     **dict.fromkeys([Kind.TIFF, Kind.IMAGEJ, Kind.OME_TIFF], "tiff"),
-    Kind.GEOTIFF: "geotiff",
+    Kind.GEOTIFF: "tiff.geo",
     Kind.OME_ZARR: "zarr.ome",
     Kind.ZARR: "zarr.plain",
     Kind.PNG: "pictures.png",

@@ -1,9 +1,11 @@
 """numba's options, in one place."""
 
+import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import cache_on_disk
 
@@ -12,9 +14,27 @@ from .cache import cache_on_disk
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread compiles would find the lock held for ever.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )
+
+
+def _refuse(*arguments: Any) -> NoReturn:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but tvrestore's kernels use vector instructions that exist only "
+        "in compiled code. Unset it."
+    )
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls: on first use, for those types only, and cached."""
     dispatcher = numba.njit(**_OPTIONS)(function)
+    if dispatcher is function:
+        return _refuse
     cache_on_disk(dispatcher, function)
     return dispatcher
 

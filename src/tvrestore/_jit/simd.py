@@ -21,6 +21,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16  # one AVX-512 vector of float32. Narrower machines overlap the latencies of several.
 
+HERE = (0,)  # the offsets that `load` a pixel itself
+
 _INT32 = ir.IntType(32)
 
 intrinsic: Any = extending.intrinsic  # untyped, because callers omit the first argument

@@ -2,18 +2,17 @@
 
 import contextlib
 import functools
-import math
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from pathlib import Path
 from types import FrameType
 
 import numpy as np
 
 from .._progress import INTERVAL, Reporter
+from .._resources import usable_cores
 
 # Work is counted in updates of one pixel, about a nanosecond each.
 _WORK_FOR_A_THREAD = 250_000  # less than this does not repay waking a thread
@@ -30,15 +29,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
 
 
-@functools.cache
-def _container_quota() -> float:
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
-    except (OSError, ValueError):  # not Linux, or "max"
-        return math.inf
-
-
 def _inside_dask_task() -> bool:
     # dask's local schedulers set no flag, but every task is called from one of these modules.
     frame: FrameType | None = sys._getframe() if "dask" in sys.modules else None
@@ -51,10 +41,7 @@ def _inside_dask_task() -> bool:
 
 def default_workers() -> int:
     """The cores that this process may use, or one inside a dask task."""
-    if _inside_dask_task():
-        return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(cores or 1, _container_quota()))
+    return 1 if _inside_dask_task() else usable_cores()
 
 
 def split(length: int, parts: int) -> list[tuple[int, int]]:
@@ -90,7 +77,12 @@ class Threads:
         The caller takes its share of a short job. It only watches a long one, so that the
         callback and Ctrl-C are heard; a cancelled task is abandoned, not waited for.
         """
-        waiting = deque(tasks)
+        waiting, watching = deque(tasks), work > _WORK_TO_WATCH
+        helpers = min(len(waiting), self.size_for(work)) - (not watching)
+        if helpers <= 0:
+            for task in waiting:
+                task()
+            return
 
         def drain() -> None:
             while not self.halt[0]:
@@ -100,11 +92,10 @@ class Threads:
                     return
                 task()
 
-        watching = work > _WORK_TO_WATCH
         futures: list[Future[None]] = []
         try:
             with contextlib.suppress(RuntimeError):  # no new threads, as at interpreter exit
-                for _ in range(min(len(waiting), self.size_for(work)) - (not watching)):
+                for _ in range(helpers):
                     futures.append(_pool().submit(drain))
             while watching and wait(futures, INTERVAL / 2).not_done:
                 self.progress.tick()

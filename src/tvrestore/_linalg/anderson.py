@@ -1,4 +1,4 @@
-"""Krylov acceleration of a fixed-point iteration, as in section 4.3 of Shi and Chang."""
+"""Anderson acceleration: the Krylov acceleration of section 4.3 in Shi and Chang."""
 
 from collections import deque
 from collections.abc import Callable
@@ -6,18 +6,17 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import integer
-from .._core.problem import Field
-from .blur.operators import inner
+from .arrays import Field, inner
 
 DEFAULT_DIMENSION = 3
 _PERIOD = 4  # steps
 _MAX_DIMENSION = 32
 
 
-def checked_dimension(krylov: object) -> int | None:
+def checked_dimension(krylov: object) -> int:
     """The ``krylov`` argument."""
-    dimension = None if krylov is None else integer("krylov", krylov)
-    if dimension and dimension > _MAX_DIMENSION:
+    dimension = integer("krylov", krylov)
+    if dimension > _MAX_DIMENSION:
         raise ValueError(
             f"krylov={dimension} would keep too many copies of the image. Pass at most "
             f"{_MAX_DIMENSION}."

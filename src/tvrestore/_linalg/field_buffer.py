@@ -6,20 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.simd import LANES
-from .._methods.relaxation.slabs import aligned_zeros, long_axes, round_up
-from .._methods.relaxation.stencil import Offsets
+from .arrays import LINE, FieldOffsets, Offsets, aligned, long_axes, round_up, strides_of
 from .neighbor_mask import neighbor_mask
 
-_LINE = math.lcm(16, LANES)  # whole vectors, and whole cache lines of float32
-_PAGE = 1024
-_STAGGER = 5 * _LINE  # keeps equal indices of two fields out of the same cache set
 _MIN_SLAB = 512  # pixels: spreads the cost of starting a loop
-
-
-def shifted(fields: int | Offsets, shifts: Offsets, sign: int = 1) -> Offsets:
-    """The offsets of one field, or of one for each shift, at the neighbouring pixels."""
-    return tuple(int(at) for at in np.add(fields, np.multiply(sign, shifts)))
 
 
 class FieldBuffer:
@@ -51,19 +41,18 @@ class FieldBuffer:
         axes = long_axes(shape[1:])
         self.count, self.shape = shape[0], tuple(shape[1 + axis] for axis in axes)
         self.ndim, self.size = len(axes), math.prod(self.shape)
-        self.ahead = tuple(math.prod(self.shape[axis + 1 :]) for axis in range(self.ndim))
+        self.ahead = strides_of(self.shape)
         self.real = np.dtype(dtype).type
         self.factor = tuple(self.real(1 / spacing[axis]) for axis in axes)
         even = -(-self.size // max(self.size // _MIN_SLAB, 1))  # leaves little padding
-        self.slab = round_up(self.ahead[0] if self.ahead[0] >= _MIN_SLAB else even, _LINE)
+        self.slab = round_up(self.ahead[0] if self.ahead[0] >= _MIN_SLAB else even, LINE)
         self.num_slabs = -(-self.size // self.slab)
         self.pitch = self.num_slabs * self.slab
-        valid = np.ones((1, *self.shape), bool) if valid is None else valid
-        neighbors = self.padded(neighbor_mask(valid.reshape(-1, *self.shape), 1))
+        neighbors = self.padded(neighbor_mask(self.shape, valid, "forward"))
         self.neighbors = np.pad(neighbors.ravel(), (self.slab, 0))[self.slab :].reshape(
             neighbors.shape
         )
-        self._end = self.slab
+        self._offsets = FieldOffsets(self.count * self.pitch, self.slab)
 
     def padded(self, stack: NDArray[Any]) -> NDArray[Any]:
         """A row of ``pitch`` pixels for each image."""
@@ -71,19 +60,13 @@ class FieldBuffer:
         rows[:, : self.size] = stack.reshape(len(stack), -1)
         return rows
 
-    def scalar(self) -> int:
-        """Reserve a field."""
-        start = self._end
-        self._end += round_up(self.count * self.pitch + self.slab, _PAGE) + _STAGGER
-        return start
-
-    def vector(self, components: int | None = None) -> Offsets:
-        """Reserve a field for each axis, or for so many components."""
-        return tuple(self.scalar() for _ in range(components or self.ndim))
+    def reserve(self, count: int | None = None) -> Offsets:
+        """The offsets of so many new fields; by default, of one for each axis."""
+        return self._offsets.reserve(count or self.ndim)
 
     def allocate(self) -> NDArray[Any]:
         """Make the buffer, once all fields are reserved."""
-        self.buffer = aligned_zeros(self._end, self.real)
+        self.buffer = aligned(self._offsets.end, self.real)
         return self.buffer
 
     def __getitem__(self, field: int) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.problem import Field
+from .arrays import Field
 
 _COARSEST = 40  # unknowns
 _MAX_ENTRIES = 2**31 - 1  # pyamg's indices have 32 bits
@@ -55,7 +55,6 @@ class Multigrid:
     def __init__(self, matrix: Any, *, mixed_signs: bool = False) -> None:
         import pyamg
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         if matrix.nnz > _MAX_ENTRIES:
             raise ValueError("The image is too large for multigrid. Use another method, or tiles.")
@@ -64,7 +63,7 @@ class Multigrid:
         self.matrix.eliminate_zeros()
         self.matrix.indices = self.matrix.indices.astype(np.int32, copy=False)
         self.matrix.indptr = self.matrix.indptr.astype(np.int32, copy=False)
-        self._levels = pyamg.ruge_stuben_solver(
+        self._hierarchy = pyamg.ruge_stuben_solver(
             self.matrix,
             strength=("classical", {"theta": 0.25, "norm": "min" if mixed_signs else "abs"}),
             CF=("RS", {"second_pass": mixed_signs}),
@@ -72,21 +71,9 @@ class Multigrid:
             presmoother=("gauss_seidel", {"sweep": "forward"}),
             postsmoother=("gauss_seidel", {"sweep": "backward"}),
             max_coarse=_COARSEST,
-        ).levels
-        # Sparse, because a nearly diagonal matrix stops coarsening while it is still large.
-        self._coarsest = splu(self._levels[-1].A.tocsc())
+            coarse_solver="splu",  # a nearly diagonal matrix stops coarsening while still large
+        )
 
     def cycle(self, right: Field, start: Field | None = None) -> Field:
         """Improve ``start``, by default zero, towards the solution of ``matrix @ x = right``."""
-        guess = np.zeros(len(right)) if start is None else np.array(start, np.float64)
-        return self._descend(0, np.ascontiguousarray(right, np.float64), guess)
-
-    def _descend(self, depth: int, right: Field, guess: Field) -> Field:
-        if depth == len(self._levels) - 1:
-            return self._coarsest.solve(right)
-        level = self._levels[depth]
-        level.presmoother(level.A, guess, right)
-        coarse = level.R @ (right - level.A @ guess)
-        guess += level.P @ self._descend(depth + 1, coarse, np.zeros_like(coarse))
-        level.postsmoother(level.A, guess, right)
-        return guess
+        return self._hierarchy.solve(np.asarray(right, np.float64), start, tol=0, maxiter=1)

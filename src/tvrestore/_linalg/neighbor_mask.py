@@ -1,12 +1,13 @@
 """Which differences exist at each pixel, as bits.
 
 With ``n`` axes, bit 0 says that the pixel is valid and bits 1 to ``n`` that it has a forward
-difference along each axis. For second differences, the next ``n`` bits say the same of backward
-differences, and one more bit for each pair of axes that the mixed difference exists.
+difference along each axis. The next ``n`` bits may say the same of backward differences, and one
+more bit for each pair of axes that the mixed difference exists.
 Kernels read nothing else about edges or masks, so they have no special case for either.
 """
 
 from itertools import combinations
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,32 +15,50 @@ from numpy.typing import NDArray
 VALID = 0
 FORWARD = 1
 
-
-def bits_needed(ndim: int, order: int) -> int:
-    """The number of bits for differences up to ``order`` along ``ndim`` axes."""
-    return 1 + ndim if order == 1 else 1 + 2 * ndim + ndim * (ndim - 1) // 2
+Differences = Literal["forward", "backward", "mixed"]  # each includes those before it
 
 
-def neighbor_mask(valid: NDArray[np.bool_], order: int) -> NDArray[np.unsignedinteger]:
-    """The bits of every pixel in a stack of images."""
-    axes = range(1, valid.ndim)
-    neighbors = valid.astype(np.min_scalar_type(2 ** bits_needed(len(axes), order) - 1), order="C")
-    word = neighbors.dtype.type
+def bits_needed(ndim: int, differences: Differences) -> int:
+    pairs = ndim * (ndim - 1) // 2
+    return 1 + ndim * (1 + (differences != "forward")) + pairs * (differences == "mixed")
 
-    def ends(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-        before = (slice(None),) * axis
-        return (*before, slice(None, -1)), (*before, slice(1, None))
 
-    for axis in axes:
-        near, far = ends(axis)
-        joined = valid[near] & valid[far]
-        neighbors[near] |= joined * word(1 << axis)
-        if order == 2:
-            neighbors[far] |= joined * word(1 << (len(axes) + axis))
-    if order == 2:
-        for bit, (first, second) in enumerate(combinations(axes, 2), 1 + 2 * len(axes)):
-            near, far = ends(second)
-            neighbors[near] |= ((neighbors[near] & neighbors[far] & word(1 << first)) != 0) * word(
-                1 << bit
-            )
-    return neighbors
+def has_next(valid: NDArray[np.bool_], axis: int, periodic: bool = False) -> NDArray[np.bool_]:
+    """The valid pixels whose next along an axis is valid too."""
+    joined = valid & np.roll(valid, -1, axis)
+    if not periodic or valid.shape[axis] == 1:
+        np.moveaxis(joined, axis, 0)[-1] = False
+    return joined
+
+
+def neighbor_mask(
+    shape: tuple[int, ...],
+    valid: NDArray[np.bool_] | None,
+    differences: Differences,
+    periodic: bool = False,
+) -> NDArray[Any]:
+    """The bits of a stack of images of this shape. Without ``valid``, of a stack of one."""
+    ndim = len(shape)
+    word = np.min_scalar_type(2 ** bits_needed(ndim, differences) - 1).type
+    valid = None if valid is None else valid.reshape(-1, *shape)
+    bits = np.ones((1,) * (1 + ndim), word) if valid is None else valid.astype(word, order="C")
+    for axis, length in enumerate(shape, 1):
+        line = np.ones([length if each == axis else 1 for each in range(1 + ndim)], bool)
+        joined = has_next(line if valid is None else valid, axis, periodic)
+        own = joined * word(1 << axis)
+        if differences != "forward":
+            own |= np.roll(joined, 1, axis) * word(1 << (ndim + axis))
+        bits = bits | own
+    if differences == "mixed":
+        for bit, (first, second) in enumerate(combinations(range(1, 1 + ndim), 2), 1 + 2 * ndim):
+            bits |= has_next(bits & word(1 << first) != 0, second, periodic) * word(1 << bit)
+    return bits
+
+
+def flagged_neighbor_mask(
+    region: NDArray[np.bool_], flag: NDArray[np.bool_], periodic: bool
+) -> NDArray[Any]:
+    """The flat "backward" bits of one image's ``region``, with the caller's own in bit 0."""
+    bits = neighbor_mask(region.shape, region, "backward", periodic)
+    bits ^= region ^ flag
+    return bits.ravel()

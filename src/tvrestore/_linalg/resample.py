@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._jit.compile import kernel
 from .._jit.simd import pointer
-from .._methods.relaxation.slabs import long_axes, read_only
+from .arrays import long_axes, read_only
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Rows of a periodic grid: their neighbours in memory, and their division among threads.
 
-A frame or a mask is expressed by link bits alone. Bit 0 says that a pixel has data, bits 1 to
-``n`` that it has a forward difference along each axis, and the next ``n`` a backward one.
+A border or a mask is expressed by a `neighbor_mask` alone.
 """
 
 import math
@@ -11,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe import tuple as tuples
-from numpy.typing import NDArray
 
 from .._jit.compile import inline
 from .._jit.simd import LANES
@@ -21,21 +19,6 @@ tuple_setitem: Any = tuples.tuple_setitem  # untyped, as `simd.intrinsic` is
 
 MAX_AXES = 31  # for the bits to fit a word
 _BLOCK = 2**15  # pixels in one task, whatever the number of threads, so that sums repeat
-
-
-def periodic_neighbor_mask(
-    region: NDArray[np.bool_], data: NDArray[np.bool_], periodic: bool
-) -> Any:
-    """The bits of a grid whose differences join pixels of ``region``."""
-    neighbors = data.astype(np.min_scalar_type(2 ** (1 + 2 * region.ndim) - 1))
-    word = neighbors.dtype.type
-    for axis, length in enumerate(region.shape):
-        joined = region & np.roll(region, -1, axis)
-        if not periodic or length == 1:
-            np.moveaxis(joined, axis, 0)[-1] = False
-        neighbors |= joined * word(2 << axis)
-        neighbors |= np.roll(joined, 1, axis) * word(2 << (region.ndim + axis))
-    return neighbors.ravel()
 
 
 @inline

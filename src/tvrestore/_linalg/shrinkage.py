@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from .._jit.compile import inline, kernel
 from .._jit.simd import (
+    HERE,
     LANES,
     absolute,
     dot,
@@ -23,7 +24,6 @@ from .._jit.simd import (
 )
 from .rows import at_ends, is_inside, row_offsets, tuple_setitem
 
-HERE = (0,)
 _TINY = 1e-30
 
 

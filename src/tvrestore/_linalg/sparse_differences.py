@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .neighbor_mask import has_next
+
 
 def differences(
     shape: tuple[int, ...],
@@ -25,9 +27,7 @@ def differences(
     index = np.arange(size, dtype=np.int32 if 2 * size < 2**31 else np.int64).reshape(shape)
     matrices = []
     for axis, step in enumerate(spacing):
-        exists = np.ones(shape, bool) if valid is None else valid & np.roll(valid, -1, axis)
-        if not periodic or shape[axis] == 1:
-            np.moveaxis(exists, axis, 0)[-1] = False
+        exists = has_next(np.ones(shape, bool) if valid is None else valid, axis, periodic)
         columns = np.stack([index[exists], np.roll(index, -1, axis)[exists]], axis=1).ravel()
         starts = np.zeros(size + 1, index.dtype)
         np.cumsum(exists.ravel(), out=starts[1:])

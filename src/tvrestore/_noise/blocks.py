@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .._linalg.dct import transformed
 
 _MAX_BLOCKS = 10_000

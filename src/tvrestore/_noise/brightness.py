@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .blocks import Bands, smallest
 from .model import NoiseModel, rescaled
 

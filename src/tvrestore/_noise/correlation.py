@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .blocks import Blocks, cosine_matrix, smallest
 
 _WIDTHS = np.arange(0.2, 1.501, 0.025)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .blocks import Bands, find_blocks, smallest
 from .brightness import fit_curve
 from .correlation import fit_colour

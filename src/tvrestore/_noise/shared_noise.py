@@ -7,7 +7,7 @@ short, and gathers in others. Texture can only add, so a shortfall is the eviden
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .correlation import neighbour_correlation
 
 _CLEAR_SHORTFALL = 0.8

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 
 
 def mean_of(values: Field, valid: NDArray[np.bool_] | None) -> float:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field
 from .._jit.threads import Threads
+from .._linalg.arrays import Field
 from .._linalg.diffusion import local_mean
 from .model import NoiseModel
 

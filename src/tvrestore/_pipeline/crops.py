@@ -1,19 +1,20 @@
 """A bounded sample of an image: crops spread evenly over it, the same whether it is lazy or not."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field
+from .._core.solver import Solver, default_crop
+from .._linalg.arrays import Field
 from .._progress import Reporter
 from .._warnings import warn
-from .ranges import value_range
-from .source import Images, Source
-from .stored import Window, is_dask, is_lazy
+from .images import Images, value_range
+from .source import Source
+from .stored import Window, is_dask
 
 _WHOLE = 2**17  # pixels: a smaller image is not cut
 _PIXELS = 2**18
@@ -69,8 +70,8 @@ def _read(source: Source, windows: list[Window]) -> Images:
 
         (parts,) = dask.compute(parts)
     crops, masks = zip(*parts, strict=True)
-    reader = replace(source.reader, layout=source.layout.stacked())
-    return reader.read(_stack(crops), None if mask is None else _stack(masks))
+    mask = None if mask is None else _stack(masks)
+    return Images.of(_stack(crops), mask, source.layout.stacked(), source.units)
 
 
 def _has_content(crops: Images) -> NDArray[np.bool_]:
@@ -99,19 +100,30 @@ def _crop_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> tuple[int, .
 class CropSampler:
     """Crops of a source, read when first needed, and no more of them than are needed."""
 
-    def __init__(self, source: Source, wanted: tuple[int, ...], progress: Reporter) -> None:
-        self._source, self._progress = source, progress
-        shape = source.image_shape
-        many = source.image.size > 2 * _PIXELS * source.num_channels
-        if many and math.prod(shape) > 4 * math.prod(wanted):  # see more of a stack's images
-            self._crop = tuple(min(pair) for pair in zip(shape, wanted, strict=True))
-        else:
-            self._crop = _crop_shape(shape, wanted)
-        self._count = min(max(_PIXELS // max(math.prod(self._crop), 1), 1), _MAX_CROPS)
-        self._most = _MAX_LAZY_CELLS if is_lazy(source.image) else _MAX_CELLS
-        self._windows = _windows(source, self._crop, self._most)
+    def __init__(self, source: Source, solvers: Sequence[Solver], progress: Reporter) -> None:
+        """The crops are large enough for each of the ``solvers``."""
+        self._source, self._solvers, self._progress = source, solvers, progress
         self._rounds: list[tuple[Images, NDArray[np.bool_]]] = []
         self._seen = 0
+
+    @functools.cached_property
+    def _crop(self) -> tuple[int, ...]:
+        source, shape = self._source, self._source.image_shape
+        shapes = {solver.crop_shape(len(shape)) for solver in set(self._solvers)}
+        wanted = tuple(map(max, zip(*shapes or [default_crop(len(shape))], strict=True)))
+        many = source.image.size > 2 * _PIXELS * source.num_channels
+        if many and math.prod(shape) > 4 * math.prod(wanted):  # see more of a stack's images
+            return tuple(min(pair) for pair in zip(shape, wanted, strict=True))
+        return _crop_shape(shape, wanted)
+
+    @functools.cached_property
+    def _count(self) -> int:
+        return min(max(_PIXELS // max(math.prod(self._crop), 1), 1), _MAX_CROPS)
+
+    @functools.cached_property
+    def _windows(self) -> Iterator[Window]:
+        most = _MAX_LAZY_CELLS if self._source.lazy else _MAX_CELLS
+        return _windows(self._source, self._crop, most)
 
     def _read_more(self) -> bool:
         windows = [at for _, at in zip(range(self._count), self._windows, strict=False)]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.problem import Field
+from .._linalg.arrays import Field
 from .._noise.model import NoiseModel
 from .._noise.standard import mean_of
-from .source import Images
+from .images import Images
 
 
 def _product(matrix: Field, channels: Field) -> Field:

@@ -1,5 +1,6 @@
 """Which axes are channels, which are smoothed, and which form a stack."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -25,25 +26,15 @@ def _axis(name: str, value: Any, ndim: int) -> int:
 
 
 def _smoothed(axes: Any, ndim: int, channel: int | None) -> list[int]:
-    if axes is None:
-        found = [axis for axis in range(ndim) if axis != channel]
-    else:
-        found = [_axis("axes", axis, ndim) for axis in (axes if is_sequence(axes) else [axes])]
+    found = [_axis("axes", axis, ndim) for axis in (axes if is_sequence(axes) else [axes])]
     if len(set(found)) < len(found) or channel in found:
         raise ValueError(
             f"{shown('axes', axes)} repeats an axis or names channel_axis. Name each axis once."
         )
-    if not found:
-        raise ValueError(
-            f"image has {ndim} dimensions, and {shown('axes', axes)} with channel_axis={channel} "
-            "leaves none to smooth along. Pass an image with at least one such axis."
-        )
     return found
 
 
-def _relative_spacing(spacing: Any, count: int) -> list[float]:
-    if spacing is None:
-        return [1.0] * count
+def _relative(spacing: Any, count: int) -> list[float]:
     sizes = list(spacing) if is_sequence(spacing) else [spacing] * count
     if len(sizes) != count:
         raise ValueError(
@@ -73,18 +64,25 @@ class Layout:
         """Check these arguments against an image's shape."""
         ndim = len(shape)
         channel = None if channel_axis is None else _axis("channel_axis", channel_axis, ndim)
-        smoothed = _smoothed(axes, ndim, channel)
-        pairs = sorted(zip(smoothed, _relative_spacing(spacing, len(smoothed)), strict=True))
+        others = set(range(ndim)) - {channel}
+        smoothed = sorted(others) if axes is None else _smoothed(axes, ndim, channel)
+        if not smoothed:
+            raise ValueError(
+                f"image has {ndim} dimensions, and {shown('axes', axes)} with "
+                f"channel_axis={channel} leaves none to smooth along. Pass an image with at least "
+                "one such axis."
+            )
+        steps = [1.0] * len(smoothed) if spacing is None else _relative(spacing, len(smoothed))
         unsaid = channel_axis is None and axes is None and spacing is None
         if unsaid and ndim == 3 and shape[2] in (3, 4) and min(shape[:2]) >= _LARGE_SIDE:
             warn(
                 f"image has shape {shape} and is treated as a volume. For a colour image pass "
                 "channel_axis=-1; for a volume, axes=(0, 1, 2) silences this warning."
             )
-        stack = tuple(axis for axis in range(ndim) if axis != channel and axis not in smoothed)
-        return cls(channel, stack, tuple(a for a, _ in pairs), tuple(h for _, h in pairs))
+        rising, relative = zip(*sorted(zip(smoothed, steps, strict=True)), strict=True)
+        return cls(channel, tuple(sorted(others - set(smoothed))), rising, relative)
 
-    @property
+    @functools.cached_property
     def _order(self) -> tuple[int, ...]:
         return (*(() if self.channel is None else (self.channel,)), *self.stack, *self.smoothed)
 
@@ -94,21 +92,19 @@ class Layout:
         stack, smoothed = (tuple(a + 1 for a in axes) for axes in (self.stack, self.smoothed))
         return Layout(channel, (0, *stack), smoothed, self.spacing)
 
-    def num_channels(self, shape: tuple[int, ...]) -> int:
-        return 1 if self.channel is None else shape[self.channel]
-
     def image_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The lengths of the smoothed axes."""
-        return tuple(shape[axis] for axis in self.smoothed)
+        return tuple(map(shape.__getitem__, self.smoothed))
 
     def arrange(self, array: NDArray[Any]) -> NDArray[Any]:
         """Order the axes as channel, stack, then those smoothed. A view where possible."""
-        images = math.prod(array.shape[axis] for axis in self.stack)
-        shape = self.num_channels(array.shape), images, *self.image_shape(array.shape)
-        return array.transpose(self._order).reshape(shape)
+        array, split = array.transpose(self._order), 1 + len(self.stack)
+        if self.channel is None:
+            array = array[None]
+        return array.reshape(len(array), math.prod(array.shape[1:split]), *array.shape[split:])
 
     def put_back(self, arranged: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
         """Undo `arrange`."""
         order = self._order
-        back = [order.index(axis) for axis in range(len(order))]
-        return arranged.reshape([shape[axis] for axis in order]).transpose(back)
+        unstacked = arranged.reshape(tuple(map(shape.__getitem__, order)))
+        return unstacked.transpose(tuple(map(order.index, range(len(order)))))

@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from .._core.problem import Field, StopRule
 from .._core.solver import Solver
+from .._core.stop_rule import StopRule
 from .._info import Info
 from .._jit.threads import Threads
+from .._linalg.arrays import Field
 from .._noise.model import NoiseModel
 from .._noise.variance_map import local_variance
+from .images import Images
 from .joint import Mixing
-from .source import Images, Reader
+from .layout import Layout
+from .units import Units
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,18 @@ class Setting:
     @property
     def idle(self) -> bool:
         """Whether the result is the input."""
-        return self.weight == 0 and self.solver.denoises
+        return self.weight == 0 and self.solver.traits.denoises
 
 
 @dataclass(frozen=True)
 class Plan:
     """Enough to restore the image, or any tile of it, without looking at the rest."""
 
-    reader: Reader
+    layout: Layout
+    units: Units
     settings: tuple[Setting, ...]
-    noise: tuple[NoiseModel, ...] | None
-    mixing: Mixing | None
+    noise: tuple[NoiseModel, ...] | None = None
+    mixing: Mixing | None = None
 
     @property
     def has_weight_map(self) -> bool:
@@ -51,24 +53,21 @@ class Plan:
         """A channel's relative variance at each pixel, if that varies."""
         if self.noise is None:
             return None
-        spacing = self.reader.layout.spacing
-        return local_variance(self.noise[channel], *images.channel(channel), spacing, threads)
+        model = self.noise[channel]
+        return local_variance(model, *images.channel(channel), self.layout.spacing, threads)
 
-    def info(self, **criterion: Any) -> Info:
+    def info(self, criterion: float | None = None, **reached: Any) -> Info:
         """The tuned values, with what was reached."""
 
         def gathered(values: Any) -> Any:
-            return values[0] if self.reader.layout.channel is None else tuple(values)
+            return values[0] if self.layout.channel is None else tuple(values)
 
-        tuned = [setting.solver.tuned() for setting in self.settings]
+        tuned = [setting.solver.tuned(setting.weight) for setting in self.settings]
+        criteria = [set(setting.solver.traits.criteria) for setting in self.settings] or [set()]
+        reached |= {name: gathered([each[name] for each in tuned]) for name in (tuned or [{}])[0]}
+        reached |= dict.fromkeys(set.intersection(*criteria), criterion)
         return Info(
             weight=gathered([float(setting.weight) for setting in self.settings]),
             noise=None if self.noise is None else gathered(self.noise),
-            **{name: gathered([each[name] for each in tuned]) for name in (tuned or [{}])[0]},
-            **criterion,
+            **reached,
         )
-
-
-def deviation(variance: Field | None) -> Field | None:
-    """Overwrite a relative variance with its root, which multiplies the weight."""
-    return None if variance is None else np.sqrt(variance, out=variance)

@@ -2,14 +2,13 @@
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core.problem import Field, NeedsDoublePrecision, Problem, Solution
-from .._jit.threads import Threads
+from .._core.problem import NeedsDoublePrecision, Problem, Solution
+from .._linalg.arrays import Field
 from .plan import Setting
 
 _FAR_FROM_ZERO = 8  # times its amplitude: such an image is centred, to keep its digits
@@ -17,29 +16,10 @@ _SAFE_MAGNITUDE = 2.0**20  # squares and their sums stay far from the limits of 
 _MAX_WEIGHT = 1e60  # times the amplitude. Far less already flattens any image.
 
 
-@dataclass(frozen=True)
-class Stack:
-    """The images of one channel in the caller's units, as `Problem` describes them."""
-
-    values: Field
-    valid: NDArray[np.bool_] | None
-    weight_map: Field | None
-    spacing: tuple[float, ...]
-
-
-def _single_will_do(values: Field, setting: Setting, amplitude: float) -> bool:
-    eps, least = setting.stop.eps or setting.accuracy, setting.solver.single_precision_eps
-    narrow = values.dtype == np.float32
-    if not (eps >= least or (eps == 0 and narrow and math.isfinite(least))):
-        return False
-    # A small weight moves pixels by less than float32 resolves; a large one swamps the data.
-    return (1e-12 if narrow else 1e-3) * amplitude <= setting.weight <= 1e4 * amplitude
-
-
 def _solve_as(
-    real: Any, stack: Stack, setting: Setting, offset: Field, magnitude: float, threads: Threads
+    real: Any, given: Problem, setting: Setting, offset: Field, magnitude: float
 ) -> Solution:
-    values, scale = stack.values, 1.0
+    values, scale = given.data, 1.0
     if magnitude and not 1 / _SAFE_MAGNITUDE < magnitude < _SAFE_MAGNITUDE:
         scale = 2.0 ** -min(max(math.frexp(magnitude)[1], -1000), 1000)  # rounds nothing
     moved = scale != 1 or offset.any()
@@ -50,21 +30,16 @@ def _solve_as(
             data = np.subtract(values, offset, out=np.empty(values.shape, real), dtype=float)
         else:
             data = values.astype(real, copy=False)
-    weight_map = None if stack.weight_map is None else stack.weight_map.astype(real, copy=False)
-    weight = min(setting.weight * scale, _MAX_WEIGHT)
-    problem = Problem(
-        data,
-        weight,
-        stack.spacing,
-        stack.valid,
-        weight_map,
-        offset.ravel().astype(float),
-        scale,
-        threads,
+    problem = replace(
+        given,
+        data=data,
+        weight=min(given.weight * scale, _MAX_WEIGHT),
+        weight_map=None if given.weight_map is None else given.weight_map.astype(real, copy=False),
+        offset=offset.ravel().astype(float),
+        scale=scale,
     )
     solution = setting.solver.solve(problem, setting.stop)
     rounded = moved or data.itemsize < values.itemsize
-    count = problem.num_valid
     del problem, data
     with np.errstate(over="ignore", invalid="ignore"):
         image = solution.image
@@ -77,22 +52,23 @@ def _solve_as(
     if solution.distance is None:
         return replace(solution, image=image)
     # The minimiser moves no further than the data does when that is rounded.
-    rounding = float(np.finfo(real).eps) * magnitude * math.sqrt(count) * rounded
+    rounding = float(np.finfo(real).eps) * magnitude * math.sqrt(given.num_valid) if rounded else 0
     return replace(solution, image=image, distance=solution.distance / scale + rounding)
 
 
-def solve_stack(
-    stack: Stack, setting: Setting, low: Field, high: Field, threads: Threads
-) -> Solution:
-    """The solution in the units and type of the stack, whose images span ``low`` to ``high``.
+def solve_safely(problem: Problem, setting: Setting, low: Field, high: Field) -> Solution:
+    """Solve a problem in the caller's units and type, whose images span ``low`` to ``high``.
 
-    Its ``distance`` leaves out the last rounding to that type.
+    The solution's ``distance`` leaves out the last rounding to that type.
     """
     middle, half = low / 2 + high / 2, high.astype(float) / 2 - low.astype(float) / 2
-    far = (np.abs(middle) / _FAR_FROM_ZERO > half) & setting.solver.keeps_constants
-    offset = np.where(far, middle, 0)
+    offset = np.where(np.abs(middle) / _FAR_FROM_ZERO > half, middle, 0)
     magnitude = float(np.maximum(np.abs(low - offset), np.abs(high - offset)).max())
-    if _single_will_do(stack.values, setting, float(half.max()) or setting.weight):
+    narrow, amplitude = problem.data.dtype == np.float32, float(half.max()) or problem.weight
+    # A small weight moves pixels by less than float32 resolves; a large one swamps the data.
+    moderate = (1e-12 if narrow else 1e-3) * amplitude <= problem.weight <= 1e4 * amplitude
+    eps = setting.stop.eps or setting.accuracy
+    if moderate and setting.solver.traits.allow_float32(eps, narrow):
         with contextlib.suppress(NeedsDoublePrecision):
-            return _solve_as(np.float32, stack, setting, offset, magnitude, threads)
-    return _solve_as(np.float64, stack, setting, offset, magnitude, threads)
+            return _solve_as(np.float32, problem, setting, offset, magnitude)
+    return _solve_as(np.float64, problem, setting, offset, magnitude)

@@ -1,31 +1,59 @@
 """The arguments that all solvers share, checked in one place."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, Literal, TypeVar
+
+from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, integer, is_sequence, number, shown
-from .._core.per_channel import check_count
-from .._core.problem import StopRule
+from .._core.stop_rule import StopRule
 from .._jit.threads import Threads, default_workers
 from .._noise.model import NoiseModel, rescaled
-from .._progress import Reporter
-from .._weights.tuning_sample import Refinement, Rule
+from .._progress import Progress, Reporter
 from .source import Source
+from .tile_options import Tiled, TileOptions
+
+Weight = float | Sequence[float] | str
+Channels = Literal["separate", "joint"]
+Axes = int | Sequence[int] | None
+Spacing = float | Sequence[float] | None
+Noise = float | NoiseModel | Sequence[float | NoiseModel] | None
+Callback = Callable[[Progress], object] | None
 
 T = TypeVar("T")
 
 
-def _for_each(name: str, value: Any, source: Source, check: Callable[[Any], T]) -> tuple[T, ...]:
+def per_channel(source: Source, name: str, value: Any, check: Callable[[Any], T]) -> tuple[T, ...]:
     """One checked value for each channel, from a single value or a sequence."""
-    count = source.num_channels
+    count, has_channels = source.num_channels, source.layout.channel is not None
     if not is_sequence(value):
         return (check(value),) * count
-    check_count(name, value, source.layout.channel, count)
-    return tuple(check(item) for item in value)
+    if not has_channels or len(value) != count:
+        channels = f"{count} channels" if has_channels else "no channel_axis"
+        raise ValueError(
+            f"{shown(name, value)} has {len(value)} entries but the image has {channels}. "
+            "Pass one value, or one for each channel."
+        )
+    return tuple(map(check, value))
 
 
-def _noise_model(value: Any, factor: float) -> NoiseModel:
+def auto_or_numbers(
+    source: Source, name: str, value: Any, *, above: bool = False
+) -> tuple[float | None, ...]:
+    """A method's own option for each channel: None for "auto", or at least 0, or ``above`` it."""
+    if isinstance(value, str) and value == "auto":
+        return (None,) * source.num_channels
+    try:
+        return per_channel(source, name, value, partial(number, name, above=above))
+    except TypeError:
+        raise TypeError(
+            f"{shown(name, value)} is not a number. Pass 'auto', a float, or one for each channel."
+        ) from None
+
+
+def _noise_model(factor: float, value: Any) -> NoiseModel:
     if isinstance(value, NoiseModel):
         return rescaled(value, factor) if value.counts else value
     try:
@@ -37,56 +65,72 @@ def _noise_model(value: Any, factor: float) -> NoiseModel:
         ) from None
 
 
+def noise_models(source: Source, noise: Noise) -> tuple[NoiseModel, ...]:
+    """The ``noise`` argument, for each channel and in the units of ``weight``."""
+    return per_channel(source, "noise", noise, partial(_noise_model, source.units.factor))
+
+
 @dataclass(frozen=True)
 class Request:
-    """A checked call. ``weight`` is a rule, or a number for each channel."""
+    """A checked call.
 
+    Attributes
+    ----------
+    given : object
+        The image as the caller gave it, with any labels.
+    weight : str or tuple of float
+        The name of a rule, or a number for each channel.
+    workers : int or None
+        As the caller gave it; ``threads`` has the default filled in.
+    """
+
+    given: Any
     source: Source
-    weight: Rule | tuple[float, ...]
-    refinement: Refinement | None
+    tiles: TileOptions
+    weight: str | tuple[float, ...]
     noise: tuple[NoiseModel, ...] | None
     stop: StopRule
     joint: bool
+    workers: int | None
     threads: Threads
-    tile_workers: int
     return_info: bool
 
     @classmethod
     def of(
         cls,
-        given: Mapping[str, Any],
-        rules: Mapping[str, Rule],
-        refinement: Refinement | None,
-        lazy: bool,
+        image: ArrayLike | Tiled,
+        weight: Weight,
+        eps: float,
+        max_num_iter: int,
+        channel_axis: int | None,
+        channels: Channels,
+        axes: Axes,
+        spacing: Spacing,
+        mask: ArrayLike | None,
+        noise: Noise,
+        preserve_range: bool,
+        dtype: DTypeLike | None,
+        workers: int | None,
+        callback: Callback,
+        return_info: bool,
     ) -> "Request":
-        """Check a public function's arguments, given by name."""
-        names = "image", "channel_axis", "axes", "mask", "preserve_range", "spacing", "dtype"
-        source = Source.of(**{name: given[name] for name in names}, lazy=lazy)
-        weight, noise = given["weight"], given["noise"]
-        if isinstance(weight, str):
-            weight = rules[choice("weight", weight, rules)]
-        else:
-            weight = _for_each("weight", weight, source, lambda value: number("weight", value))
-        if noise is not None:
-            factor = source.reader.units.factor
-            noise = _for_each("noise", noise, source, lambda value: _noise_model(value, factor))
-        joint = choice("channels", given["channels"], ("separate", "joint")) == "joint"
+        """Check what every public solver takes, in the order of their signatures."""
+        tiled = isinstance(image, Tiled)
+        given, tiles = (
+            (image.array, image.options) if isinstance(image, Tiled) else (image, TileOptions())
+        )
+        source = Source.of(given, channel_axis, axes, mask, preserve_range, spacing, dtype, tiled)
+        if not isinstance(weight, str):
+            weight = per_channel(source, "weight", weight, partial(number, "weight"))
+        models = None if noise is None else noise_models(source, noise)
+        joint = choice("channels", channels, ("separate", "joint")) == "joint"
         if joint and source.layout.channel is None:
             raise ValueError("channels='joint' needs to know the channels. Pass channel_axis too.")
-        workers, callback = given["workers"], given["callback"]
         if callback is not None and not callable(callback):
             raise TypeError(f"{shown('callback', callback)} is not callable. Pass a function.")
         workers = None if workers is None else integer("workers", workers, 1)
-        eps, most = number("eps", given["eps"]), integer("max_num_iter", given["max_num_iter"], 1)
-        return_info = flag("return_info", given["return_info"])
-        return cls(
-            source,
-            weight,
-            refinement,
-            noise,
-            StopRule(eps, most, image_only=eps == 0 and not return_info),
-            joint,
-            Threads(workers or default_workers(), Reporter(callback)),
-            workers or 1,
-            return_info,
-        )
+        eps, most = number("eps", eps), integer("max_num_iter", max_num_iter, 1)
+        return_info = flag("return_info", return_info)
+        stop = StopRule(eps, most, image_only=eps == 0 and not return_info)
+        threads = Threads(workers or default_workers(), Reporter(callback))
+        return cls(given, source, tiles, weight, models, stop, joint, workers, threads, return_info)

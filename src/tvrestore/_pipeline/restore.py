@@ -1,28 +1,20 @@
 """Carry out a plan on an array in memory: down to plain floats, and back up."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field, Solution, combined
+from .._core.problem import Problem, Solution, combined
+from .._info import Info
 from .._jit.threads import Threads
-from .plan import Plan, Setting, deviation
-from .precision import Stack, solve_stack
-from .ranges import Range, clip_within
-from .source import Images
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A restored array. ``criterion`` is as in `Solution`, and ``error_bound`` as in `Info`."""
-
-    image: NDArray[Any]
-    num_iter: int
-    criterion: float
-    error_bound: float | None
+from .._linalg.arrays import Field
+from .images import Images, Range, clip_within
+from .plan import Plan, Setting
+from .precision import solve_safely
 
 
 def _norm(array: Field) -> float:
@@ -30,17 +22,17 @@ def _norm(array: Field) -> float:
     return largest and largest * math.sqrt(np.square(array / largest).sum(dtype=float))
 
 
-def _solve(stack: Stack, span: Range, setting: Setting, threads: Threads, clip: bool) -> Solution:
-    if setting.idle or (stack.valid is not None and not stack.valid.any()):
-        return Solution(stack.values.copy(), 0, 0.0, 0.0)
-    solution = solve_stack(stack, setting, *span, threads)
-    image = solution.image
-    if clip and setting.solver.keeps_range:
-        clip_within(image, *span, threads)
-    elif not np.isfinite(image).all(where=True if stack.valid is None else stack.valid):
+def _solve(problem: Problem, span: Range, setting: Setting, clip: bool) -> Solution:
+    valid = problem.valid
+    if setting.idle or (valid is not None and not valid.any()):
+        return Solution(problem.data.copy(), 0, 0.0, 0.0)
+    solution = solve_safely(problem, setting, *span)
+    if clip and setting.solver.traits.keeps_range:
+        clip_within(solution.image, *span, problem.threads)
+    elif not np.isfinite(solution.image).all(where=True if valid is None else valid):
         raise FloatingPointError(
-            f"The result overflows {image.dtype}, or the iteration diverged. Rescale the image, "
-            "or use the default method and steps."
+            f"The result overflows {solution.image.dtype}, or the iteration diverged. Rescale the "
+            "image, or use the default method and steps."
         )
     return solution
 
@@ -56,9 +48,12 @@ def solve_channels(plan: Plan, images: Images, threads: Threads, clip: bool) -> 
     parts = []
     for index, setting in enumerate(plan.settings):
         variance = plan.variance(images, index, threads) if variances is None else variances[index]
-        stack = Stack(*fields.channel(index), deviation(variance), plan.reader.layout.spacing)
+        weight_map = None if variance is None else np.sqrt(variance, out=variance)
+        data, valid = fields.channel(index)
+        spacing = plan.layout.spacing
+        problem = Problem(data, setting.weight, spacing, valid, weight_map, threads=threads)
         with threads.progress.stage(index / count, (index + 1) / count):
-            part = _solve(stack, fields.range(index), setting, threads, clip)
+            part = _solve(problem, fields.range(index), setting, clip)
         if result is None:
             result = part.image[None]
         else:
@@ -83,7 +78,7 @@ def _unmixed(plan: Plan, images: Images, solution: Solution, clip: bool) -> Solu
         valid = images.channel(index)[1]
         low, high = images.range(index)
         largest = max(largest, float(np.abs([low, high]).max() * scale))
-        if clip and plan.settings[0].solver.keeps_range:
+        if clip and plan.settings[0].solver.traits.keeps_range:
             # Unlike a component's, this clip may lead away from the minimiser.
             clipped = np.clip(result[index], low, high)
             within = ... if valid is None else valid
@@ -101,7 +96,7 @@ def _error_bound(plan: Plan, images: Images, solution: Solution) -> float | None
     count = images.values.size if images.valid is None else np.count_nonzero(images.valid)
     if solution.distance is None or count == 0:
         return solution.distance
-    units = plan.reader.units
+    units = plan.units
     values = solution.image if images.valid is None else solution.image[images.valid]
     rounding = 0.0
     if solution.num_iter:
@@ -114,6 +109,19 @@ def _error_bound(plan: Plan, images: Images, solution: Solution) -> float | None
     return (solution.distance + cast) / math.sqrt(count) + rounding
 
 
+def _solve_all(plan: Plan, images: Images, threads: Threads, clip: bool) -> Solution:
+    if images.values.size == 0 or all(map(attrgetter("idle"), plan.settings)):
+        return Solution(images.values.copy(), 0, 0.0, 0.0)
+    parts = solve_channels(plan, images, threads, clip)
+    solution = parts[0] if len(parts) == 1 else combined(parts, parts[0].image)
+    del parts
+    if plan.mixing is not None:
+        solution = _unmixed(plan, images, solution, clip)
+    if images.valid is not None:
+        np.copyto(solution.image, images.values, where=~images.valid)
+    return solution
+
+
 def restore(
     plan: Plan,
     image: NDArray[Any],
@@ -121,28 +129,25 @@ def restore(
     threads: Threads,
     *,
     whole: bool = True,
-    certify: bool = False,
-) -> Outcome:
+    return_info: bool = False,
+) -> tuple[NDArray[Any], Info | None]:
     """Restore an image, or a tile of one, which cannot be clipped to a range it does not know."""
-    layout, units = plan.reader.layout, plan.reader.units
-    images = plan.reader.read(image, mask)
+    images = Images.of(image, mask, plan.layout, plan.units)
     if images.valid is not None:
-        units.refuse_nan(images.values)
-    if image.size == 0 or all(setting.idle for setting in plan.settings):
-        solution = Solution(images.values.copy(), 0, 0.0, 0.0)
-    else:
-        parts = solve_channels(plan, images, threads, whole)
-        solution = combined(parts, parts[0].image)
-        del parts
-        if plan.mixing is not None:
-            solution = _unmixed(plan, images, solution, whole)
-        if images.valid is not None:
-            np.copyto(solution.image, images.values, where=~images.valid)
-    bound = _error_bound(plan, images, solution) if certify else None
+        plan.units.refuse_nan(images.values)
+    solution = _solve_all(plan, images, threads, whole)
+    criterion, num_iter, converged, info = solution.criterion, solution.num_iter, True, None
+    if plan.settings:
+        first = plan.settings[0]
+        converged = first.stop.converged(criterion, num_iter, first.solver.traits.criteria[0])
+    if return_info:
+        bound = _error_bound(plan, images, solution)
+        info = plan.info(criterion, num_iter=num_iter, converged=converged, error_bound=bound)
     del images
-    result = units.to_output(layout.put_back(solution.image, image.shape))
+    result = plan.units.to_output(plan.layout.put_back(solution.image, image.shape))
     if isinstance(image, np.ma.MaskedArray):
         result = np.ma.MaskedArray(result, np.ma.getmask(image).copy())
         if result.dtype == image.dtype:
             result.fill_value = image.fill_value
-    return Outcome(result, solution.num_iter, solution.criterion, bound)
+    threads.progress.finish(num_iter)
+    return result, info

@@ -1,15 +1,12 @@
-"""An image of any kind, and the plain floats that it holds."""
+"""The image and the mask that a caller gave, of whatever kind."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core.problem import Field
 from .layout import Layout
-from .ranges import Range, value_range
-from .stored import Stored, is_dask, is_labelled, is_lazy, zarr_behind
+from .stored import Stored, is_dask, is_labelled, zarr_behind
 from .units import Units
 
 
@@ -38,11 +35,13 @@ def _checked_mask(mask: Any, image: Any, shape: tuple[int, ...], lazy: bool) -> 
         mask = mask.expand_dims(missing).transpose(*image.dims)
     if is_labelled(mask):
         mask = mask.data
-    if lazy and Stored.accepts(mask) and not isinstance(mask, np.ndarray):
+    store = zarr_behind(mask) if is_dask(mask) else mask
+    if lazy and Stored.accepts(store) and not isinstance(store, np.ndarray):
         import dask.array
 
-        mask = dask.array.from_array(mask, name=False)
-    if not (lazy and is_dask(mask)):
+        whole = tuple(store.shape) == shape
+        mask = Stored(store) if whole else dask.array.from_array(store, name=False)
+    elif not (lazy and is_dask(mask)):
         mask = np.ma.filled(mask.compute() if is_dask(mask) else mask, False)
     if mask.dtype != bool:
         raise TypeError(
@@ -55,58 +54,23 @@ def _checked_mask(mask: Any, image: Any, shape: tuple[int, ...], lazy: bool) -> 
             f"mask has shape {mask.shape}, which does not broadcast to the image's {shape}. "
             "Give it that shape, or length 1 along shared axes, as in mask[..., None]."
         )
-    return np.broadcast_to(mask, shape)
-
-
-@dataclass(frozen=True)
-class Images:
-    """C-contiguous floats with the axes of `Layout.arrange`, and which are valid if not all."""
-
-    values: Field
-    valid: NDArray[np.bool_] | None
-    ranges: Range | None = None  # by channel and image, if they are known already
-
-    def range(self, index: int) -> Range:
-        """The range of each image in one channel's stack."""
-        if self.ranges is None:
-            return value_range(*self.channel(index))
-        return self.ranges[0][index], self.ranges[1][index]
-
-    def channel(self, index: int) -> tuple[Field, NDArray[np.bool_] | None]:
-        """One channel's stack, and its valid pixels if not all."""
-        valid = None if self.valid is None else self.valid[index]
-        return self.values[index], None if valid is None or valid.all() else valid
-
-
-@dataclass(frozen=True)
-class Reader:
-    """Turns an image in memory, or any part of it, into `Images`."""
-
-    layout: Layout
-    units: Units
-
-    def read(self, image: NDArray[Any], mask: NDArray[np.bool_] | None) -> Images:
-        values = self.units.to_float(self.layout.arrange(np.asarray(image)))
-        conditions = [] if mask is None else [np.ma.filled(mask, False)]
-        if np.ma.is_masked(image):
-            conditions.append(~np.ma.getmaskarray(image))
-        if values.size and not conditions:
-            ranges = value_range(values, None, first_axis=2)
-            if np.isfinite(ranges).all():
-                return Images(values, None, ranges)
-        valid = np.isfinite(values)
-        for condition in conditions:
-            valid &= self.layout.arrange(condition)
-        return Images(values, None if valid.all() else valid)
+    return mask if isinstance(mask, Stored) else np.broadcast_to(mask, shape)
 
 
 @dataclass(frozen=True)
 class Source:
-    """An image in memory or a lazy one, with its mask in the same shape."""
+    """An image in memory or a ``lazy`` one, with its mask in the same shape.
+
+    ``image_shape`` has the lengths of the smoothed axes.
+    """
 
     image: Any
     mask: Any
-    reader: Reader
+    layout: Layout
+    units: Units
+    lazy: bool
+    num_channels: int
+    image_shape: tuple[int, ...]
 
     @classmethod
     def of(
@@ -121,21 +85,10 @@ class Source:
         lazy: bool = False,
     ) -> "Source":
         """Check the arguments that describe an image."""
-        array = _as_array("image", image, lazy)
+        array = image if type(image) is np.ndarray and not lazy else _as_array("image", image, lazy)
+        shape, lazy = array.shape, not isinstance(array, np.ndarray)
         units = Units.of(array.dtype, preserve_range, dtype)
-        layout = Layout.of(array.shape, channel_axis, axes, spacing)
-        if mask is not None:
-            mask = _checked_mask(mask, image, array.shape, is_lazy(array))
-        return cls(array, mask, Reader(layout, units))
-
-    @property
-    def layout(self) -> Layout:
-        return self.reader.layout
-
-    @property
-    def num_channels(self) -> int:
-        return self.layout.num_channels(self.image.shape)
-
-    @property
-    def image_shape(self) -> tuple[int, ...]:
-        return self.layout.image_shape(self.image.shape)
+        layout = Layout.of(shape, channel_axis, axes, spacing)
+        mask = None if mask is None else _checked_mask(mask, image, shape, lazy)
+        num_channels = 1 if layout.channel is None else shape[layout.channel]
+        return cls(array, mask, layout, units, lazy, num_channels, layout.image_shape(shape))

@@ -44,6 +44,10 @@ class Stored:
         return self.store.dtype
 
     @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -51,17 +55,10 @@ class Stored:
         return np.asanyarray(self.store[window])
 
 
-def is_lazy(array: Any) -> bool:
-    """Whether the result for this array is a dask array."""
-    return is_dask(array) or isinstance(array, Stored)
-
-
 def zarr_behind(array: Any) -> Any:
     """The zarr array that a dask array does nothing but read, or None."""
-    original = f"original-{array.name}"
-    layers = getattr(array.dask, "layers", {})
-    if not array.name.startswith("from-zarr-") or set(layers) != {array.name, original}:
+    if not array.name.startswith("from-zarr-"):
         return None
-    store = layers[original].get(original)
+    store = array.__dask_graph__().get(f"original-{array.name}")
     is_zarr = isinstance(store, getattr(sys.modules.get("zarr"), "Array", ()))
     return store if is_zarr and (store.shape, store.dtype) == (array.shape, array.dtype) else None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import flag, shown
-from .._core.problem import Field
+from .._linalg.arrays import Field
 
 
 def _output_type(dtype: Any) -> np.dtype[Any]:

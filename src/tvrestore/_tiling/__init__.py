@@ -1,1 +1,1 @@
-"""Lazy results: chunks, halos and the dask graph, for any solver."""
+"""Lazy results: chunks and halos, on dask's public interface and for any solver."""

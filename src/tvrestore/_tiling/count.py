@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.problem import StopRule
+from .._core.stop_rule import StopRule
 from .._jit.threads import Threads
 from .._pipeline.crops import CropSampler
+from .._pipeline.images import Images
 from .._pipeline.plan import Plan
 from .._pipeline.restore import solve_channels
-from .._pipeline.source import Images
 
 
 def _mosaic(crops: Images) -> Images:
@@ -30,16 +30,16 @@ def _mosaic(crops: Images) -> Images:
 
 def with_fixed_counts(plan: Plan, sampler: CropSampler, threads: Threads) -> Plan:
     """Replace each ``eps`` by the number of iterations that reaches it on the sample."""
-    first = plan.settings[0]
-    if first.stop.eps == 0 or first.solver.stops_by_tile or all(s.idle for s in plan.settings):
+    first, traits = plan.settings[0], plan.settings[0].solver.traits
+    if first.stop.eps == 0 or traits.tiles == "eps" or all(s.idle for s in plan.settings):
         return plan
-    plan = replace(
-        plan, settings=tuple(replace(s, solver=s.solver.for_tiles()) for s in plan.settings)
-    )
+    stop = replace(first.stop, for_tiles=True)
+    trial = replace(plan, settings=tuple(replace(s, stop=stop) for s in plan.settings))
     crops = sampler.crops(list(range(len(plan.settings))))
-    parts = solve_channels(plan, _mosaic(crops) if first.solver.explicit else crops, threads, False)
+    crops = _mosaic(crops) if traits.tiles == "exact" else crops
+    parts = solve_channels(trial, crops, threads, clip=False)
     worst = max(parts, key=lambda part: part.criterion)
-    first.stop.judge(worst.num_iter, worst.criterion, first.solver.measure)
+    stop.converged(worst.criterion, worst.num_iter, traits.criteria[0])
     settings = []
     for setting, part in zip(plan.settings, parts, strict=True):
         # A blank sample is solved at once, and says nothing of the tiles that are not blank.

@@ -1,17 +1,20 @@
 """The size of tiles and of their halos."""
 
+import functools
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import integer, is_sequence, shown
+from .._core.solver import TileNeeds
 from .._pipeline.layout import Layout
 from .._pipeline.stored import Window
+from .._pipeline.tile_options import TileOptions
 from .._warnings import warn
-from .options import TileOptions
 
 MEMORY = 400 * 2**20  # bytes for one tile while it is solved
 
@@ -20,24 +23,37 @@ _TASK_COST = 2**17  # of scheduling a tile and setting it up
 _READ_COST = 0.1  # of each pixel in the stored chunks that a tile touches
 _SIZE_COST = 0.25  # for each pixel of a tile that fills MEMORY: large tiles leave cores idle
 _MAX_OVERHEAD = 12  # pixels solved for each that is kept, beyond which a halo is cut
+# dask takes about 12 microseconds to make each task that shares a halo, for the whole array, even
+# if one tile is asked for. To stay below so many, tiles may outgrow MEMORY by this factor.
+_MAX_HALO_TASKS, _MAX_GROWTH = 2**20, 4
 _MAX_CANDIDATES = 200_000
 
 
 @dataclass(frozen=True)
 class TileGrid:
-    """Tiles of equal ``sizes``, the last along each axis perhaps shorter, and their halos."""
+    """Tiles of equal ``sizes``, but for the last along each axis, and their halos.
+
+    Where tiles get their halos from each other they are ``shared``, and none is thinner than that.
+    """
 
     shape: tuple[int, ...]
     sizes: tuple[int, ...]
     halo: tuple[int, ...]
+    shared: bool
+
+    @functools.cached_property
+    def edges(self) -> tuple[list[int], ...]:
+        """Where the tiles start along each axis, and where the last one ends."""
+        parts = zip(self.shape, self.sizes, self.halo, strict=True)
+        return tuple(
+            [*range(0, length - max(halo * self.shared - 1, 0), size), length]
+            for length, size, halo in parts
+        )
 
     @property
     def chunks(self) -> tuple[tuple[int, ...], ...]:
         """In dask's form."""
-        return tuple(
-            (size,) * (length // size) + (length % size,) * (length % size > 0 or length == 0)
-            for length, size in zip(self.shape, self.sizes, strict=True)
-        )
+        return tuple(tuple(b - a for a, b in itertools.pairwise(each)) for each in self.edges)
 
     @property
     def padded(self) -> tuple[int, ...]:
@@ -48,8 +64,8 @@ class TileGrid:
     def windows(self, index: tuple[int, ...]) -> tuple[Window, Window]:
         """Where a tile and its halo lie in the image, and where the tile lies within those."""
         outer, inner = [], []
-        for i, length, size, halo in zip(index, self.shape, self.sizes, self.halo, strict=True):
-            start, stop = i * size, min((i + 1) * size, length)
+        for i, edges, halo in zip(index, self.edges, self.halo, strict=True):
+            start, stop, length = edges[i], edges[i + 1], edges[-1]
             outer.append(slice(max(start - halo, 0), min(stop + halo, length)))
             inner.append(slice(start - outer[-1].start, stop - outer[-1].start))
         return tuple(outer), tuple(inner)
@@ -70,6 +86,7 @@ def _best_sizes(
     halo: tuple[int, ...],
     fixed: dict[int, int],
     max_pixels: float,
+    shared: bool,
 ) -> tuple[int, ...] | None:
     """The cheapest tile for each pixel kept, if any that fits is worth solving."""
     free = sum(length > 1 and axis not in fixed for axis, length in enumerate(shape))
@@ -93,13 +110,38 @@ def _best_sizes(
         tiles = tiles * count
     cost = overhead + _READ_COST * read + _SIZE_COST * padded / max_pixels
     cost = cost + _TASK_COST * tiles / math.prod(shape)
-    cost[(padded > max_pixels) | (overhead > _MAX_OVERHEAD)] = np.inf
+    thin = functools.reduce(np.logical_or, map(np.less, np.ix_(*ladders), np.minimum(halo, shape)))
+    cost[(thin & shared) | (padded > max_pixels) | (overhead > _MAX_OVERHEAD)] = np.inf
     best = np.unravel_index(cost.argmin(), cost.shape)
     return (
         tuple(int(s[i]) for s, i in zip(ladders, best, strict=True))
         if cost[best] < np.inf
         else None
     )
+
+
+def _halo_tasks(grid: TileGrid) -> int:
+    counts = (len(edges) - 1 for edges in grid.edges)
+    return math.prod(3 * n - 2 if halo else n for n, halo in zip(counts, grid.halo, strict=True))
+
+
+def _fewer(
+    grid: TileGrid, stored: tuple[int, ...], fixed: set[int], max_pixels: float
+) -> tuple[int, ...]:
+    """The sizes of a grid, grown by whole stored chunks while its graph would be slow to build."""
+    while _halo_tasks(grid) > _MAX_HALO_TASKS:
+        axes = [a for a, n in enumerate(grid.shape) if a not in fixed and grid.sizes[a] < n]
+        if not axes:
+            break
+        # First mend the chunks that are cut, which takes still more tasks.
+        axis = min(axes, key=lambda a: (grid.sizes[a] % stored[a] == 0, grid.sizes[a]))
+        size, sizes = grid.sizes[axis], list(grid.sizes)
+        wanted = size if size % stored[axis] else 2 * size
+        sizes[axis] = min(-(-wanted // stored[axis]) * stored[axis], grid.shape[axis])
+        if math.prod((larger := replace(grid, sizes=tuple(sizes))).padded) > max_pixels:
+            break
+        grid = larger
+    return grid.sizes
 
 
 def _by_axis(name: str, value: Any, layout: Layout, ndim: int) -> dict[int, Any]:
@@ -136,9 +178,9 @@ def plan_grid(
     shape: tuple[int, ...],
     stored: tuple[int, ...],
     layout: Layout,
-    needed: tuple[int, ...],
-    max_pixels: float,
+    needs: TileNeeds,
     options: TileOptions,
+    shared: bool,
 ) -> TileGrid:
     """Choose what the options leave open.
 
@@ -148,14 +190,15 @@ def plan_grid(
         Of the image, and of the chunks in which it is kept.
     layout : Layout
         Only smoothed axes get a halo, and the channel axis is never cut.
-    needed : tuple of int
-        The solver's halo along each smoothed axis.
-    max_pixels : float
-        For one channel of a tile with its halo.
+    needs : TileNeeds
+        With the memory for all channels of a pixel.
     options : TileOptions
         What the caller fixed.
+    shared : bool
+        As in `TileGrid`.
     """
-    ndim = len(shape)
+    ndim, needed, allowed = len(shape), needs.halo, needs.max_pixels
+    max_pixels = min(MEMORY / needs.bytes_per_pixel, allowed)
     chunks = _by_axis("chunks", options.chunks, layout, ndim)
     fixed = {axis: _size(value, shape[axis]) for axis, value in chunks.items()}
     depth = _by_axis("depth", options.depth, layout, ndim)
@@ -163,7 +206,7 @@ def plan_grid(
     wanted = dict(zip(layout.smoothed, needed, strict=True))
     if layout.channel is not None:
         fixed[layout.channel] = shape[layout.channel]
-        max_pixels *= shape[layout.channel]
+        max_pixels, allowed = (each * shape[layout.channel] for each in (max_pixels, allowed))
     # Tiles that the caller sized may be as large as the caller likes.
     own = math.prod(fixed.values())
     limit = max(max_pixels, own * 2.0 ** len(fixed)) if chunks else max_pixels
@@ -175,13 +218,16 @@ def plan_grid(
         grown = {
             a: min(size * max(1, -(-2 * halo[a] // size)), shape[a]) for a, size in fixed.items()
         }
-        sizes = _best_sizes(shape, stored, halo, grown, limit)
+        sizes = _best_sizes(shape, stored, halo, grown, limit, shared)
         if sizes is not None:
             break
         if cap == 0 or set(wanted) <= set(depth):
             limit *= 2  # the caller's halo needs more than the budget
         else:
             cap = cap * 7 // 8
+    if shared:
+        larger = min(_MAX_GROWTH * limit, allowed)
+        sizes = _fewer(TileGrid(shape, sizes, halo, shared), stored, set(fixed), larger)
     halo = tuple(h if size < n else 0 for h, size, n in zip(halo, sizes, shape, strict=True))
     cut = [a for a in wanted if a not in depth and sizes[a] < shape[a] and halo[a] < wanted[a]]
     if cut:
@@ -190,7 +236,7 @@ def plan_grid(
             f"{cap} to fit in memory, so faint seams are possible. Pass larger chunks or a depth "
             "to restore_tiled, or use fewer iterations."
         )
-    return TileGrid(shape, sizes, halo)
+    return TileGrid(shape, sizes, tuple(map(min, halo, shape)), shared)
 
 
 def requested_sizes(grid: TileGrid, layout: Layout, options: TileOptions) -> tuple[int, ...]:

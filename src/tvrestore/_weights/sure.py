@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.problem import Field, Problem
+from .._core.problem import Problem
 from .._core.solver import Solver
+from .._linalg.arrays import Field
 from .._noise.correlation import blur_noise
 from .tuning_sample import TuningSample
 

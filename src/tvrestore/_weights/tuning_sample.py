@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from .._core.problem import Field, Problem
+from .._core.problem import Problem
 from .._core.solver import Solver
+from .._linalg.arrays import Field
 
 
 @dataclass(frozen=True)

@@ -182,3 +182,9 @@ def test_divergence_raises():
 def test_bad_options_are_named(name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         denoise_elastica(picture(), **{name: value})
+
+
+def test_without_curvature_the_gap_is_reported_as_one():
+    _, plain = denoise_tv_relaxed(picture(), 0.05, 1e-4, return_info=True)
+    _, info = denoise_elastica(picture(), 0.05, curvature=0, return_info=True)
+    assert info.gap == info.residual == plain.gap

@@ -73,6 +73,10 @@ def noise(text: str | None) -> Any:
         raise BadUsage(f"--noise {text}: {error}") from None
 
 
+def spacing(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else numbers("--spacing", text, "numbers such as 3,1,1")
+
+
 def bounds(text: str | None) -> tuple[float | None, ...] | None:
     if text is None:
         return None

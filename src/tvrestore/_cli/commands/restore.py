@@ -87,7 +87,7 @@ class _Run:
         self.written[os.path.realpath(job.target)] = job.source
         self.members.update((os.path.realpath(member), job) for member in document.members)
         if document.kind == Kind.GEOTIFF:
-            from ..._io.geotiff import warn_of_sidecars
+            from ..._io.tiff.geo import warn_of_sidecars
 
             warn_of_sidecars(job.target)
         seconds = time.perf_counter() - start

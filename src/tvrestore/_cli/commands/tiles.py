@@ -1,7 +1,6 @@
 """Compute a lazy result a few tiles at a time, so that memory does not grow with the image."""
 
 import itertools
-import os
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ import numpy as np
 
 from ..._io.pixels import Piece
 from ..._io.problems import reason, require
+from ..._resources import usable_cores, usable_memory
 from ..failures import Failed
 
 _BYTES_FOR_A_THREAD = 2**30  # a tile as it is solved, its result, and room for other programs
@@ -33,13 +33,7 @@ def cluster(address: str | None) -> Iterator[Any]:
 
 
 def _default_threads() -> int:
-    import dask.system
-
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows
-        return dask.system.CPU_COUNT
-    return max(1, min(dask.system.CPU_COUNT, memory // _BYTES_FOR_A_THREAD))
+    return max(1, int(min(usable_cores(), usable_memory() / _BYTES_FOR_A_THREAD)))
 
 
 def compute(array: Any, workers: int | None, client: Any) -> Iterator[Piece]:

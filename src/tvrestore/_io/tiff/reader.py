@@ -152,7 +152,8 @@ def _document(path: Path, file: Any) -> Document:
     return Document(path, kind, tuple(images), tuple(extras), tuple(losses), members, native)
 
 
-def read(path: Path) -> Document:
+def read(path: Path) -> Document | None:
+    """None for a GeoTIFF, which GDAL reads."""
     with _strict(), open_tiff(path) as file:
         if not file.pages:
             raise EOFError("it has no pages")
@@ -163,6 +164,4 @@ def read(path: Path) -> Document:
         if file.is_ome or not _is_geo(path, first):
             return _document(path, file)
         check_pages(file.pages)
-    from .. import geotiff
-
-    return geotiff.read(path)
+    return None

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..._core.problem import Field
 from ..._jit.threads import Threads
+from ..arrays import Field, inner, noise_like
 from ..fourier import real as fourier
 from .padding import Padding
 from .psf import Psf
@@ -49,17 +49,6 @@ class Convolution:
             padding.fold(grid)
             return grid[padding.inside]
         return grid[padding.covered]
-
-
-def noise_like(shape: tuple[int, ...], seed: int = 0) -> Field:
-    """Fixed numbers between -1 and 1 with no pattern."""
-    words = np.random.PCG64(seed).random_raw(math.prod(shape))
-    return (words / 2.0**63 - 1).reshape(shape)
-
-
-def inner(left: Field, right: Field) -> float:
-    """The scalar product, without a BLAS, which may round differently with its thread count."""
-    return float(np.einsum("i,i->", left.ravel(), right.ravel()))
 
 
 @dataclass(frozen=True, eq=False)

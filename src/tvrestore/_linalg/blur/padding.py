@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.problem import Field
+from ..arrays import Field
 from ..fourier.real import fast_length
 
 Window = tuple[slice, ...]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._checks import shown
-from ..._core.problem import Field
 from ..._warnings import warn
+from ..arrays import Field
 
 _NEGLIGIBLE = 1e-6  # of a PSF's mass: outer planes that hold no more than this are dropped
 _MIN_MEASURED = 49  # pixels: a smaller PSF has no room for a background

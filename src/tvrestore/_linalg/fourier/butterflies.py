@@ -14,10 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit.compile import inline, kernel
-from ..._jit.simd import LANES, fma, load, pointer, store
+from ..._jit.simd import HERE, LANES, fma, load, pointer, store
 
 POINT = 2 * LANES  # numbers in a line buffer
-_HERE = (0,)
 _SIN_THIRD = math.sin(2 * math.pi / 3)
 _COS_1, _COS_2 = math.cos(2 * math.pi / 5), math.cos(4 * math.pi / 5)
 _SIN_1, _SIN_2 = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
@@ -61,14 +60,14 @@ def plan_for(length: int, real: np.dtype[Any]) -> FourierPlan:
 @inline
 def get(line: Any, at: int) -> Any:
     """The value at an offset in a line buffer."""
-    return load(line, at, _HERE, LANES), load(line, at + LANES, _HERE, LANES)
+    return load(line, at, HERE, LANES), load(line, at + LANES, HERE, LANES)
 
 
 @inline
 def put(line: Any, at: int, z: Any) -> None:
     """Write where `get` reads."""
-    store(line, at, _HERE, LANES, z[0])
-    store(line, at + LANES, _HERE, LANES, z[1])
+    store(line, at, HERE, LANES, z[0])
+    store(line, at + LANES, HERE, LANES, z[1])
 
 
 @inline

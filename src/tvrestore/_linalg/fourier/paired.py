@@ -11,12 +11,11 @@ from numba.core import cgutils
 from numba.np.unsafe import ndarray
 
 from ..._jit.compile import inline, kernel
-from ..._jit.simd import LANES, intrinsic, load, pointer, store
+from ..._jit.simd import HERE, LANES, intrinsic, load, pointer, store
 from .butterflies import POINT, FourierPlan, get, put, times, transform
 
 to_fixed_tuple: Any = ndarray.to_fixed_tuple  # untyped, as `intrinsic` is
 
-_HERE = (0,)
 _POINTS = tuple(range(0, LANES * POINT, POINT))
 
 
@@ -44,13 +43,13 @@ def _columns(
     line = pointer(buffer, 0)
     for index in range(plan.length):
         here = at + index * stride
-        z = load(parts[0], here, _HERE, count), load(parts[1], here, _HERE, count) * gain
+        z = load(parts[0], here, HERE, count), load(parts[1], here, HERE, count) * gain
         put(line, index * POINT, z)
     transform(buffer, plan)
     for index in range(plan.length):
         z = get(line, plan.places[index])
-        store(parts[0], at + index * stride, _HERE, count, z[0])
-        store(parts[1], at + index * stride, _HERE, count, z[1])
+        store(parts[0], at + index * stride, HERE, count, z[0])
+        store(parts[1], at + index * stride, HERE, count, z[1])
 
 
 @kernel

@@ -7,9 +7,9 @@ bit 0 is set on the red ones.
 from typing import Any
 
 from ..._jit.compile import inline, kernel
-from ..._jit.simd import LANES, dot, load, pointer, store, total, where_bits
+from ..._jit.simd import HERE, LANES, dot, load, pointer, store, total, where_bits
 from ..._linalg.rows import at_ends, is_inside, row_offsets
-from ..._linalg.shrinkage import HERE, Stencil, adjoint
+from ..._linalg.shrinkage import Stencil, adjoint
 
 
 @inline

@@ -6,12 +6,12 @@ deblurring and denoising".
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..._core.checkpoints import Checkpoints
-from ..._core.duality_gap import DualityGap
-from ..._core.problem import Problem, Solution, StopRule, solve_each
-from ..._core.solver import Solver
+from ..._core.problem import Problem, Solution, solve_each
+from ..._core.solver import Solver, TileNeeds, Traits
+from ..._core.stop_rule import StopRule
 from ..._linalg.multigrid import bytes_for_multigrid, max_for_multigrid, refuse_large
 from ..._linalg.rows import MAX_AXES
 from .steps import BregmanSteps, MultigridSteps, SeidelSteps
@@ -35,53 +35,38 @@ class SplitBregman(Solver):
     krylov: int
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
-        return solve_each(problem, lambda single: self._solve_one(single, stop))
+        return solve_each(problem, replace(stop, image_only=False), self._solve_one)
 
     def _solve_one(self, problem: Problem, stop: StopRule) -> Solution:
         kind = MultigridSteps if self.method == "amg" else SeidelSteps
-        steps: BregmanSteps = kind(problem, self.isotropic, self.krylov)
-        certificate = DualityGap(problem, stop, 2 * sum(1 / h for h in problem.spacing))
-        checkpoints, num_iter, gap = Checkpoints(1, stop), 0, math.inf
-        while len(checkpoints.running):
-            steps.advance(num_iter)
-            num_iter += 1
-            if len(due := checkpoints.due(num_iter)):
-                checkpoints.record(due, certificate.record(due, steps.measure()), num_iter)
-                gap = certificate.worst
-                if checkpoints.stalled[0]:
-                    steps.go_plainly()
-            problem.threads.progress.report(stop.fraction(num_iter, gap), num_iter)
-        return Solution(steps.measured, num_iter, gap, certificate.distance)
+        state: BregmanSteps = kind(problem, self.isotropic, self.krylov)
+        checkpoints = Checkpoints(problem, stop, 2 * sum(1 / h for h in problem.spacing))
+        for batch in checkpoints:
+            if batch.stalled:
+                state.go_plainly()
+            for num_iter in range(batch.start, batch.stop):
+                state.advance(num_iter)
+                checkpoints.report(num_iter + 1)
+            checkpoints.record(batch, state.gap_terms)
+        return checkpoints.solution(state.measured)
+
+    @property
+    def traits(self) -> Traits:
+        traits = Traits(("gap",), keeps_range=True)
+        return replace(traits, float32_eps=math.inf) if self.method == "amg" else traits
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
-        if (ndim := sum(length > 1 for length in shape)) > MAX_AXES:
+        if (ndim := len(shape) - shape.count(1)) > MAX_AXES:
             raise ValueError(f"image has {ndim} axes to smooth. Choose fewer with axes.")
         if self.method == "amg":
             refuse_large(shape, self.method, "Use method='gauss-seidel', or restore_tiled")
 
-    def halo(
-        self, spacing: tuple[float, ...], num_iter: int, strength: float | None
-    ) -> tuple[int, ...]:
+    def tile_needs(
+        self, spacing: tuple[float, ...], num_iter: int, strength: float | None, itemsize: int
+    ) -> TileNeeds:
         # Influence spreads as by diffusion, over the root of the sum of the penalties.
-        return tuple(math.ceil((8 + num_iter) / step) for step in spacing)
-
-    def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
+        halo, ndim = tuple(math.ceil((8 + num_iter) / step) for step in spacing), len(spacing)
         if self.method == "amg":
-            return bytes_for_multigrid(ndim, self.krylov)
+            return TileNeeds(halo, bytes_for_multigrid(ndim, self.krylov), max_for_multigrid(ndim))
         history = 3 * (self.krylov + 2) * (ndim + 1) if self.krylov else 0
-        return (3 + 4 * ndim + history) * itemsize
-
-    def max_pixels(self, ndim: int) -> int | None:
-        return max_for_multigrid(ndim) if self.method == "amg" else None
-
-    @property
-    def measure(self) -> str:
-        return "gap"
-
-    @property
-    def keeps_range(self) -> bool:
-        return True
-
-    @property
-    def single_precision_eps(self) -> float:
-        return math.inf if self.method == "amg" else super().single_precision_eps
+        return TileNeeds(halo, (3 + 4 * ndim + history) * itemsize)

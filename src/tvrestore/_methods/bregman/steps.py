@@ -2,17 +2,18 @@
 
 import functools
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.problem import Field, Problem, squared_norm
+from ..._core.problem import Problem, squared_norm
 from ..._linalg.anderson import AndersonAcceleration
+from ..._linalg.arrays import Field, long_axes, read_only
 from ..._linalg.multigrid import Multigrid
-from ..._linalg.rows import periodic_neighbor_mask
+from ..._linalg.neighbor_mask import flagged_neighbor_mask
 from ..._linalg.sparse_differences import gradient
 from ..._linalg.splitting import Splitting
-from ..relaxation.slabs import long_axes, read_only
 from ..relaxation.state import State
 from .red_black import relax
 
@@ -46,15 +47,7 @@ class BregmanSteps(ABC):
             np.ones(shape, bool) if problem.valid is None else problem.valid.reshape(shape)
         )
         self._data = read_only(data)
-        self._judge = State(
-            data,
-            problem.valid,
-            weight_map,
-            problem.spacing,
-            (problem.weight,),
-            isotropic,
-            problem.threads,
-        )
+        self._judge = State(replace(problem, data=data, weight_map=weight_map), isotropic)
         self._judge.blank[:] = False
         self._fields = np.zeros((1 + len(shape), data.size), data.dtype)
         self._u = self._fields[0]
@@ -62,7 +55,7 @@ class BregmanSteps(ABC):
         self._splitting = Splitting(
             shape,
             self._spacing,
-            periodic_neighbor_mask(self._valid, _chessboard(shape), periodic=False),
+            flagged_neighbor_mask(self._valid, _chessboard(shape), periodic=False),
             weight_map,
             problem.weight,
             self._penalty(0),
@@ -109,18 +102,17 @@ class BregmanSteps(ABC):
             self._dimension = 0
             self._restart()
 
-    def measure(self) -> NDArray[np.float64]:
-        """The `State.sums`. It projects ``rho (D u + b)``, which gives ``rho b``."""
+    def gap_terms(self, images: NDArray[np.intp]) -> NDArray[np.float64]:
+        """As in `State`. It projects ``rho (D u + b)``, which gives ``rho b``."""
         self.measured.reshape(-1)[:] = self._u
         for dual, t in zip(self._judge.duals.values(), self._fields[1:], strict=True):
             np.multiply(t.reshape(dual.shape), self._splitting.penalty, out=dual)
-        only = np.zeros(1, np.intp)
-        self._judge.project_and_measure(only)
-        return self._judge.sums(only)
+        self._judge.project_and_measure(images)
+        return self._judge.gap_terms(images)
 
     @property
     def measured(self) -> Field:
-        """``u`` as a stack of one, from `measure` until the next step."""
+        """``u`` as a stack of one, from `gap_terms` until the next step."""
         return self._judge.image
 
 

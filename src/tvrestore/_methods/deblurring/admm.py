@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.problem import Field
+from ..._linalg.arrays import Field, aligned
 from ..._linalg.blur.padding import Padding
 from ..._linalg.blur.psf import Psf
 from ..._linalg.fourier import real as fourier
-from ..._linalg.rows import periodic_neighbor_mask, pointwise
+from ..._linalg.neighbor_mask import flagged_neighbor_mask
+from ..._linalg.rows import pointwise
 from ..._linalg.splitting import Splitting
-from ..relaxation.slabs import aligned_zeros
 from . import proximal
 from .box_constraint import BoxConstraint, constraint_penalty
 from .linear_step import System, linear_step
@@ -30,11 +30,11 @@ def _neighbors(scaled: Normalised, padding: Padding, grid: tuple[int, ...], boun
     unknown, observed = np.zeros((2, *grid), bool)
     unknown[padding.covered if boundary == "unknown" else padding.inside] = True
     observed[padding.inside] = True if scaled.valid is None else scaled.valid
-    return periodic_neighbor_mask(unknown, observed, boundary == "wrap")
+    return flagged_neighbor_mask(unknown, observed, boundary == "wrap")
 
 
 def _aligned_copy(field: Field) -> Field:
-    copy = aligned_zeros(field.size, field.dtype).reshape(field.shape)
+    copy = aligned(field.size, field.dtype).reshape(field.shape)
     copy[...] = field
     return copy
 
@@ -95,8 +95,8 @@ class FourierADMM:
             scaled.penalty,
             isotropic=isotropic,
             free=True,
-            state=aligned_zeros(size, real),
-            d_minus_b=aligned_zeros(size, real),
+            state=aligned(size, real),
+            d_minus_b=aligned(size, real),
             threads=scaled.threads,
         )
         self._u = _aligned_copy(self._data)

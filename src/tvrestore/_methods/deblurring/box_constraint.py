@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..._core.problem import Field
 from ..._jit.threads import Threads
+from ..._linalg.arrays import Field
 from ..._linalg.blur.padding import Padding
 from ..._linalg.rows import pointwise
 from . import proximal

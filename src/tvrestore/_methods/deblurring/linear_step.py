@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.problem import Field
 from ..._jit.simd import LANES
 from ..._jit.threads import Threads, split
+from ..._linalg.arrays import Field, aligned
 from ..._linalg.fourier import real as fourier
 from ..._linalg.fourier.butterflies import POINT, plan_for, radices_of
 from ..._linalg.fourier.paired import along_axis, filter_rows
 from ..._linalg.rows import pointwise
-from ..relaxation.slabs import aligned_zeros
 from . import proximal
 
 _LONGEST = 2**14  # points: the buffers for a longer axis would be far beyond the cache
@@ -104,7 +103,7 @@ class PairedStep:
         size, length = math.prod(self._grid), arguments[2].length + LANES
 
         def task(first: int, last: int) -> None:
-            buffers = aligned_zeros(lines * length * POINT, self._real).reshape(lines, -1)
+            buffers = aligned(lines * length * POINT, self._real).reshape(lines, -1)
             function(first, last, buffers, *arguments)
 
         num_threads = self._threads.size_for(_COST * size)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core.problem import Field, Problem
+from ..._core.problem import Problem
 from ..._jit.threads import Threads
+from ..._linalg.arrays import Field
 
 _MAX_WEIGHT = 1e6  # times the contrast. Far less already flattens any image.
 MIN_WEIGHT = 1e-7  # times the contrast: a smaller one gets the penalties of this one

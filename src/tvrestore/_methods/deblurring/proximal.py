@@ -7,8 +7,7 @@ multiplier.
 from typing import Any
 
 from ..._jit.compile import inline, kernel
-from ..._jit.simd import LANES, load, maximum, minimum, pointer, store, sum_lanes, where_bits
-from ..._linalg.shrinkage import HERE
+from ..._jit.simd import HERE, LANES, load, maximum, minimum, pointer, store, sum_lanes, where_bits
 
 
 @inline

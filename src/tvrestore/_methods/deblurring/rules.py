@@ -67,4 +67,4 @@ def discrepancy(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     return solver, rules.discrepancy(predictor, sample, min(2 * guess, most), limits)[1]
 
 
-DEBLURRING: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}
+RULES: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._api.psf_argument import Given, arranged_blurs
-from ..._core.problem import Field, Problem, Solution, StopRule, solve_each
-from ..._core.solver import Solver, default_crop
-from ..._linalg.anderson import DEFAULT_DIMENSION
+from ..._core.problem import Problem, Solution, solve_each
+from ..._core.solver import Solver, TileNeeds, Traits, default_crop
+from ..._core.stop_rule import StopRule
+from ..._linalg.arrays import Field
 from ..._linalg.blur.operators import Convolution, OperatorBlur
 from ..._linalg.blur.padding import Padding
 from ..._linalg.blur.psf import Psf
@@ -40,35 +40,22 @@ def _within(image: Field, problem: Problem, bounds: tuple[float, float]) -> None
 class Deblurring(Solver):
     """Minimise ``weight * sum|D u| + |M (K u - f)|**2 / 2``, where ``M`` keeps the valid pixels.
 
-    `for_layout` turns what was ``given`` into ``blurs``, and `for_channel` leaves one of those.
     `for_crops` caps the unknown margin at ``max_reach``. With ``predicts``, the result is ``K u``.
     """
 
-    given: tuple[Given, ...]
+    blur: Psf | OperatorBlur
     isotropic: bool
     bounds: tuple[float, float] | None
     boundary: str
     method: str
     stabilizer: str | None
-    krylov: int | None
-    blurs: tuple[Psf | OperatorBlur, ...] = ()
+    krylov: int
     max_reach: tuple[int, ...] | None = None
     predicts: bool = False
 
-    def for_layout(
-        self, ndim: int, smoothed: tuple[int, ...], channel: int | None, num_channels: int
-    ) -> "Deblurring":
-        if len(smoothed) > MAX_AXES:
-            raise ValueError(f"image has {len(smoothed)} axes to smooth. Choose fewer with axes.")
-        blurs = arranged_blurs(self.given, ndim, smoothed, channel, num_channels)
-        return replace(self, given=(), blurs=blurs)
-
-    def for_channel(self, index: int, count: int) -> "Deblurring":
-        return replace(self, blurs=(self.blurs[index % len(self.blurs)],))
-
     def for_crops(self, shape: tuple[int, ...]) -> "Deblurring":
         """The quickest solver of this model for parts of an image."""
-        if isinstance(self.blurs[0], OperatorBlur):
+        if isinstance(self.blur, OperatorBlur):
             return replace(self, method="amg")
         reach = tuple(max(n // 4, 16) for n in shape)
         return replace(self, method="spectral", boundary="unknown", max_reach=reach)
@@ -77,37 +64,37 @@ class Deblurring(Solver):
         return StopRule(0.0, 25 if self.method == "spectral" else 60)
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
-        return solve_each(problem, lambda single: self._solve_one(single, stop))
+        return solve_each(problem, stop, self._solve_one)
 
     def _solve_one(self, problem: Problem, stop: StopRule) -> Solution:
         if not problem.num_valid:
             return Solution(problem.data.copy(), 0, 0.0)
         real = problem.data.dtype
         scaled = Normalised.of(problem, self.bounds, self._precision(real, stop))
-        scheme = self.scheme(scaled, stop)
-        num_iter, criterion = 0, math.inf
-        while num_iter < stop.max_num_iter and not (stop.eps and criterion <= stop.eps):
-            num_iter, criterion = num_iter + 1, scheme.step()
-            if not criterion < _DIVERGED:
+        scheme = self._scheme(scaled, stop)
+        num_iter, residual = 0, math.inf
+        while not stop.reached(residual, num_iter):
+            num_iter, residual = num_iter + 1, scheme.step()
+            if not residual < _DIVERGED:
                 raise FloatingPointError(
                     "The iteration diverged. If psf is an operator, check that it is linear."
                 )
-            problem.threads.progress.report(stop.fraction(num_iter, criterion), num_iter)
+            problem.threads.progress.report(stop.fraction(residual, num_iter), num_iter)
         image = scheme.prediction() if self.predicts else scheme.image
         del scheme
         image = scaled.restored(image, real)
         if self.bounds and not self.predicts:
             _within(image, problem, self.bounds)
-        return Solution(image, num_iter, criterion)
+        return Solution(image, num_iter, residual)
 
     def _precision(self, real: np.dtype[Any], stop: StopRule) -> Any:
         if self.method != "spectral":
             return np.float64
-        return np.float32 if stop.eps >= self.single_precision_eps else real
+        return np.float32 if stop.eps >= self.traits.float32_eps else real
 
-    def padding(self, shape: tuple[int, ...]) -> Padding:
-        """The image with the margin that the first blur sees."""
-        blur = self.blurs[0]
+    def _padding(self, shape: tuple[int, ...]) -> Padding:
+        """The image with the margin that the blur sees."""
+        blur = self.blur
         if isinstance(blur, OperatorBlur) or self.boundary == "wrap":
             return Padding(shape, ((0, 0),) * len(shape))
         caps = zip(blur.reach, self.max_reach or blur.values.shape, strict=True)
@@ -115,8 +102,8 @@ class Deblurring(Solver):
 
     def setup(self, scaled: Normalised) -> Setup:
         """For the multigrid methods."""
-        blur, padding = self.blurs[0], self.padding(scaled.data.shape)
-        krylov = DEFAULT_DIMENSION if self.krylov is None else self.krylov
+        blur, padding = self.blur, self._padding(scaled.data.shape)
+        krylov = self.krylov
         periodic, target = self.boundary == "wrap", scaled.data
         if isinstance(blur, OperatorBlur):
             # The scene is centred, and this blur may not keep the constant that was taken out.
@@ -128,87 +115,57 @@ class Deblurring(Solver):
         slope = 0.0 if self.stabilizer == "diagonal" else five_point_slope(blur)
         return Setup(scaled, convolution, target, padding, periodic, self.isotropic, slope, krylov)
 
-    def scheme(self, scaled: Normalised, stop: StopRule) -> FourierADMM | Stabilized:
+    def _scheme(self, scaled: Normalised, stop: StopRule) -> FourierADMM | Stabilized:
         """The iteration, at its start."""
-        blur = self.blurs[0]
+        blur = self.blur
         if self.method == "spectral":
             assert isinstance(blur, Psf)
-            padding = self.padding(scaled.data.shape)
+            padding = self._padding(scaled.data.shape)
             return FourierADMM(scaled, blur, padding, self.boundary, self.isotropic)
         if self.method == "amg":
             return StabilizedBregman(self.setup(scaled))
         return LaggedDiffusivity(self.setup(scaled), min(max(stop.eps or 1e-4, 1e-8), 1e-2))
 
-    @property
-    def _psfs(self) -> list[Psf]:
-        return [blur for blur in self.blurs if isinstance(blur, Psf)]
+    def _widths(self, ndim: int) -> tuple[int, ...]:
+        return self.blur.values.shape if isinstance(self.blur, Psf) else (1,) * ndim
 
-    def _widths(self, ndim: int) -> list[int]:
-        shapes = [(1,) * ndim, *(psf.values.shape for psf in self._psfs)]
-        return [max(lengths) for lengths in zip(*shapes, strict=True)]
+    @property
+    def traits(self) -> Traits:
+        least = 2e-4 if self.method == "spectral" else math.inf
+        return Traits(denoises=False, float32_eps=least, tiles="eps")
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
+        if len(shape) > MAX_AXES:
+            raise ValueError(f"image has {len(shape)} axes to smooth. Choose fewer with axes.")
         if self.method != "spectral":
-            convolves = len(self._psfs) == len(self.blurs)
+            convolves = isinstance(self.blur, Psf)
             advice = "Use method='spectral', or restore_tiled" if convolves else "Cut it into parts"
-            extended = tuple(
-                n + k - 1 for n, k in zip(shape, self._widths(len(shape)), strict=True)
-            )
+            extended = (n + k - 1 for n, k in zip(shape, self._widths(len(shape)), strict=True))
             refuse_large(shape, self.method, advice, math.prod(extended))
-        for blur in self.blurs:
-            if isinstance(blur, OperatorBlur):
-                blur.check(shape)
-
-    def refuses_joint(self) -> str | None:
-        first = self.blurs[0]
-        if self.bounds:
-            return "with bounds"
-        if not all(map(first.same_as, self.blurs)):
-            return "with a different psf for each channel"
-        if isinstance(first, OperatorBlur) and not first.keeps_constants():
-            return "with a psf whose rows do not sum to 1"
-        return None
-
-    def refuses_tiles(self) -> str | None:
-        if len(self._psfs) < len(self.blurs):
-            return "with an operator as psf"
-        return "with boundary='wrap'" if self.boundary == "wrap" else None
-
-    def halo(
-        self, spacing: tuple[float, ...], num_iter: int, strength: float | None
-    ) -> tuple[int, ...]:
-        widths = zip(self._widths(len(spacing)), spacing, strict=True)
-        smoothing = 12 * max(1.0, math.sqrt(strength or 1.0))
-        # What a flat PSF hides at one edge of a tile comes back as ripples that fade slowly.
-        count = 8 if any(psf.is_flat for psf in self._psfs) else 3
-        return tuple(count * (width - 1) + math.ceil(smoothing / step) for width, step in widths)
-
-    def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
-        if self.method != "spectral":
-            return bytes_for_multigrid(
-                ndim, DEFAULT_DIMENSION if self.krylov is None else self.krylov
-            )
-        fields = 7 + 2 * ndim + 2 * (bool(self.bounds) or self.boundary == "reflect")
-        return round(1.2**ndim * fields * itemsize)  # a tile has a margin too
-
-    def max_pixels(self, ndim: int) -> int | None:
-        return None if self.method == "spectral" else max_for_multigrid(ndim)
+        if isinstance(self.blur, OperatorBlur):
+            self.blur.check(shape)
 
     def crop_shape(self, ndim: int) -> tuple[int, ...]:
-        if len(self._psfs) < len(self.blurs):
+        if isinstance(self.blur, OperatorBlur):
             return (2**31,) * ndim  # an operator takes only the whole image
         sizes = zip(default_crop(ndim), self._widths(ndim), strict=True)
         most = {1: 2**16, 2: 360}.get(ndim, round(2 ** (18 / ndim)))
         return tuple(min(max(round(1.5 * least), 6 * width), most) for least, width in sizes)
 
-    @property
-    def denoises(self) -> bool:
-        return False
-
-    @property
-    def stops_by_tile(self) -> bool:
-        return True
-
-    @property
-    def single_precision_eps(self) -> float:
-        return 2e-4 if self.method == "spectral" else math.inf
+    def tile_needs(
+        self, spacing: tuple[float, ...], num_iter: int, strength: float | None, itemsize: int
+    ) -> TileNeeds:
+        ndim, blur = len(spacing), self.blur
+        smoothing = 12 * max(1.0, math.sqrt(strength or 1.0))
+        # What a flat PSF hides at one edge of a tile comes back as ripples that fade slowly.
+        count = 8 if isinstance(blur, Psf) and blur.is_flat else 3
+        widths = zip(self._widths(ndim), spacing, strict=True)
+        halo = tuple(count * (width - 1) + math.ceil(smoothing / step) for width, step in widths)
+        refusal = "with boundary='wrap'" if self.boundary == "wrap" else None
+        refusal = "with an operator as psf" if isinstance(blur, OperatorBlur) else refusal
+        if self.method != "spectral":
+            memory = bytes_for_multigrid(ndim, self.krylov)
+            return TileNeeds(halo, memory, max_for_multigrid(ndim), refusal)
+        fields = 7 + 2 * ndim + 2 * (bool(self.bounds) or self.boundary == "reflect")
+        # A tile has a margin too.
+        return TileNeeds(halo, round(1.2**ndim * fields * itemsize), refusal=refusal)

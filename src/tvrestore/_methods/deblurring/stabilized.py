@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.problem import Field
 from ..._linalg.anderson import AndersonAcceleration
-from ..._linalg.blur.operators import Blur, inner
+from ..._linalg.arrays import Field, inner
+from ..._linalg.blur.operators import Blur
 from ..._linalg.blur.padding import Padding
 from ..._linalg.multigrid import Multigrid
-from ..._linalg.rows import periodic_neighbor_mask
+from ..._linalg.neighbor_mask import flagged_neighbor_mask
 from ..._linalg.sparse_differences import gradient
 from ..._linalg.splitting import Splitting
 from .box_constraint import BoxConstraint, constraint_penalty
@@ -143,7 +143,7 @@ class StabilizedBregman(Stabilized):
         self._splitting = Splitting(
             self._shape,
             scaled.spacing,
-            periodic_neighbor_mask(everywhere, everywhere, setup.periodic),
+            flagged_neighbor_mask(everywhere, everywhere, setup.periodic),
             self._weight_map,
             scaled.weight,
             scaled.penalty,

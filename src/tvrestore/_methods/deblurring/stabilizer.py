@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.problem import Field
-from ..._linalg.blur.operators import inner, noise_like
+from ..._linalg.arrays import Field, inner, noise_like
 from ..._linalg.blur.psf import Psf
 from ..._linalg.fourier.real import laplacian_symbol
 

@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.problem import Field, Problem
+from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._linalg.arrays import Field
 from ..._weights.search import find_root
 
 _MIN_SKEW = 2.0  # photographs seldom reach 1.5

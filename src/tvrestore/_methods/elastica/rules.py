@@ -9,6 +9,7 @@ from ..._weights import rules
 from ..._weights.search import minimise
 from ..._weights.sure import Sure
 from ..._weights.tuning_sample import Rule, TuningSample
+from ..relaxation.solver import Relaxation
 from .penalties import CURVATURES, weight_share
 from .solver import Elastica
 
@@ -55,7 +56,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     assert isinstance(solver, Elastica)
     progress, candidates = sample.problem.threads.progress, _candidates(solver)
     with progress.stage(0, 0.05):
-        _, plain_weight = rules.least_risk(solver.flat, sample)
+        _, plain_weight = rules.least_risk(Relaxation(), sample)
     if plain_weight == 0 or (solver.curvature == 0 and solver.parameters is None):
         return solver, plain_weight
     risk = cache(Sure(sample, _MAX_PIXELS))
@@ -99,4 +100,4 @@ def best_curvature(solver: Solver, sample: TuningSample, weight: float) -> Solve
     return _winner(entries, sample, _MAX_PIXELS)[0]
 
 
-ELASTICA: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}
+RULES: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}

@@ -6,14 +6,15 @@ model".
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._core import per_channel
-from ..._core.problem import Field, Problem, Solution, StopRule, squared_norm
-from ..._core.solver import Solver, smoothing_reach
+from ..._core.problem import Problem, Solution, squared_norm
+from ..._core.solver import Solver, TileNeeds, Traits, smoothing_reach
+from ..._core.stop_rule import StopRule
+from ..._linalg.arrays import Field
 from ..relaxation.solver import Relaxation
 from .penalties import Penalties, scheduled
 from .state import GaussSeidel, Linearized
@@ -52,9 +53,8 @@ class Elastica(Solver):
     """
 
     method: str
-    curvature: per_channel.Option = None
+    curvature: float | None = None
     parameters: Penalties | None = None
-    flat: Relaxation = _TOTAL_VARIATION  # for a curvature of 0
 
     @property
     def _plain(self) -> bool:
@@ -62,7 +62,7 @@ class Elastica(Solver):
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
         if self._plain:
-            return self.flat.solve(problem, stop)
+            return _TOTAL_VARIATION.solve(problem, stop)
         real = problem.data.dtype
         values = problem.data if problem.valid is None else np.where(problem.valid, problem.data, 0)
         magnitude = max(float(values.max()), -float(values.min()))
@@ -77,7 +77,6 @@ class Elastica(Solver):
         return Solution(image.astype(real, copy=False), num_iter, criterion)
 
     def _constants(self, problem: Problem, num_iter: int, resolution: float) -> Constants:
-        assert not isinstance(self.curvature, tuple)
         curvature = self.curvature or 0.0
         norm = squared_norm(problem.shape, problem.spacing) or 1.0
         if self.parameters is None:
@@ -108,32 +107,18 @@ class Elastica(Solver):
             problem.threads.progress.report(done, num_iter)
         return state.image, num_iter, float(changes.max())
 
-    def for_layout(
-        self, ndim: int, smoothed: tuple[int, ...], channel: int | None, num_channels: int
-    ) -> "Elastica":
-        per_channel.check_count("curvature", self.curvature, channel, num_channels)
-        return self
-
-    def for_channel(self, index: int, count: int) -> "Elastica":
-        return replace(self, curvature=per_channel.of_channel(self.curvature, index))
-
-    def for_tiles(self) -> "Elastica":
-        return replace(self, flat=self.flat.for_tiles())
-
-    def halo(
-        self, spacing: tuple[float, ...], num_iter: int, strength: float | None
-    ) -> tuple[int, ...]:
-        return tuple(min(reach, 4 * num_iter) for reach in smoothing_reach(spacing, strength))
-
-    def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
-        return (9 + 4 * ndim) * itemsize + 1
+    @property
+    def traits(self) -> Traits:
+        return Traits(("gap", "residual"), keeps_range=True) if self._plain else Traits()
 
     def trial(self, strength: float) -> StopRule:
-        return self.flat.trial(strength) if self._plain else StopRule(0.0, 13 * _BATCH)
+        return _TOTAL_VARIATION.trial(strength) if self._plain else StopRule(0.0, 13 * _BATCH)
 
-    def tuned(self) -> dict[str, per_channel.Option]:
+    def tuned(self, weight: float) -> dict[str, float]:
         return {"curvature": self.curvature or 0.0}
 
-    @property
-    def keeps_range(self) -> bool:
-        return self._plain
+    def tile_needs(
+        self, spacing: tuple[float, ...], num_iter: int, strength: float | None, itemsize: int
+    ) -> TileNeeds:
+        halo = tuple(min(reach, 4 * num_iter) for reach in smoothing_reach(spacing, strength))
+        return TileNeeds(halo, (9 + 4 * len(spacing)) * itemsize + 1)

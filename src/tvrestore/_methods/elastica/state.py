@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from ..._jit.simd import LANES
 from ..._jit.task_queue import work_through
 from ..._jit.threads import Threads, split
-from ..._linalg.field_buffer import FieldBuffer, shifted
+from ..._linalg.arrays import shifted
+from ..._linalg.field_buffer import FieldBuffer
 from ..._linalg.wavefront import plan
 from .gauss_seidel import GRADIENT, IMAGE, MULTIPLIERS, NORMAL, seidel_pass
 from .steps import Constants, Fields
@@ -23,8 +24,8 @@ _COST = 2  # of one pixel's iteration, in the units of `Threads`
 
 
 def _lay_out(store: FieldBuffer, mapped: bool) -> Fields:
-    data, u, length, h, lambda3, bending = store.vector(6)
-    n, lambda1, lambda2, flux = (store.vector() for _ in range(4))
+    data, u, length, h, lambda3, bending = store.reserve(6)
+    n, lambda1, lambda2, flux = (store.reserve() for _ in range(4))
     ahead = store.ahead
     return Fields(
         data=data,

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 from ..._jit.compile import inline
 from ..._jit.simd import LANES, dot, fma, load, maximum, sqrt, store, where_bits
+from ..._linalg.arrays import Offsets
 from ..._linalg.neighbor_mask import FORWARD
-from ..relaxation.stencil import Offsets
 
 
 class Fields(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._jit.compile import inline, kernel
 from ..._jit.simd import LANES, dot, fma, load, pointer, store, sum_lanes
-from ..relaxation.stencil import Offsets
+from ..._linalg.arrays import Offsets
 
 # The phases of an iteration. All slabs must finish one before any starts the next.
 MEASURE, TURN, APPLY, PHASES = range(4)

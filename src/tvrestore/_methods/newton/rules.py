@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ..._core.problem import Problem, Solution, StopRule
+from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver
+from ..._core.stop_rule import StopRule
 from ..._weights.rules import DENOISING
 from ..._weights.tuning_sample import Rule, TuningSample
-from ..relaxation.solver import Relaxation
+from ..relaxation.rules import by_relaxation
 from .solver import Newton
 
 _MAX_PIXELS = 2**15
@@ -25,10 +26,10 @@ class _BeyondEdges(Newton):
 def _apply(rule: Rule, solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     assert isinstance(solver, Newton)
     if solver.beta is None and not solver.edge_weight:  # as good as plain total variation
-        return solver, rule(Relaxation(), sample)[1]
+        return by_relaxation(rule, solver, sample)
     stand_in = _BeyondEdges("predictor-corrector", solver.beta, solver.edge_weight)
     _, excess = rule(stand_in, sample.at_most(_MAX_PIXELS))
     return solver, excess and excess + solver.edge_weight * sample.problem.scale
 
 
-SMOOTHED: dict[str, Rule] = {name: partial(_apply, rule) for name, rule in DENOISING.items()}
+RULES: dict[str, Rule] = {name: partial(_apply, rule) for name, rule in DENOISING.items()}

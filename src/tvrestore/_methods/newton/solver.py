@@ -6,13 +6,14 @@ total variation based image denoising".
 
 import math
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core import per_channel
-from ..._core.problem import Field, Problem, Solution, StopRule, solve_each
-from ..._core.solver import Solver, smoothing_reach
+from ..._core.problem import Problem, Solution, solve_each
+from ..._core.solver import Solver, TileNeeds, Traits, smoothing_reach
+from ..._core.stop_rule import StopRule
+from ..._linalg.arrays import Field
 from ..._linalg.multigrid import max_for_multigrid
 from .paths import continue_to_goal, predict
 from .state import NewtonState
@@ -31,7 +32,7 @@ _EXTREME = 1e60  # of a ratio to the weight. Beyond it, float64 sees no differen
 _MAX_AXES = 6
 
 
-def automatic_beta(weight: float) -> float:
+def _automatic_beta(weight: float) -> float:
     """What ``beta="auto"`` stands for. Always a value that may be passed back."""
     root = _SMOOTHING * weight
     return min(max(root * root, sys.float_info.min), sys.float_info.max)
@@ -56,15 +57,15 @@ class Newton(Solver):
     """
 
     method: str
-    beta: per_channel.Option = None
+    beta: float | None = None
     edge_weight: float = 0.0
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
-        return solve_each(problem, lambda single: self._solve_one(single, stop))
+        return solve_each(problem, stop, self._solve_one)
 
     def _goal(self, problem: Problem, unit: float) -> Model:
         root = _SMOOTHING
-        if isinstance(self.beta, float):
+        if self.beta is not None:
             # Rounded, so that the automatic value gives the same bits when it is passed back.
             root = float(f"{math.sqrt(self.beta) * problem.scale / unit:.12g}")
         edge = min(self.edge_weight * problem.scale / unit, _EXTREME)
@@ -117,47 +118,25 @@ class Newton(Solver):
         ndim = sum(length > 1 for length in shape)
         if ndim > _MAX_AXES:
             raise ValueError(f"Newton cannot smooth along {ndim} axes. Choose fewer with axes.")
-        if math.prod(shape) > (most := self.max_pixels(ndim)):
+        if math.prod(shape) > (most := max_for_multigrid(ndim)):
             raise ValueError(
                 f"image of shape {shape} is too large for Newton's method, which takes at most "
                 f"{most:,} pixels at once. Use denoise_tv_relaxed, which is much faster, or cut it "
                 "up with restore_tiled(denoise_tv_newton, image)."
             )
 
-    def for_layout(
-        self, ndim: int, smoothed: tuple[int, ...], channel: int | None, num_channels: int
-    ) -> "Newton":
-        per_channel.check_count("beta", self.beta, channel, num_channels)
-        return self
-
-    def for_channel(self, index: int, count: int) -> "Newton":
-        return replace(self, beta=per_channel.of_channel(self.beta, index))
-
-    def halo(
-        self, spacing: tuple[float, ...], num_iter: int, strength: float | None
-    ) -> tuple[int, ...]:
-        return smoothing_reach(spacing, strength)
-
-    def bytes_per_pixel(self, ndim: int, itemsize: int) -> int:
-        return 8 * (18 + ndim * (ndim + 4))
-
-    def max_pixels(self, ndim: int) -> int:
-        return max_for_multigrid(ndim)
+    @property
+    def traits(self) -> Traits:
+        return Traits(keeps_range=self.edge_weight == 0, float32_eps=math.inf, tiles="eps")
 
     def trial(self, strength: float) -> StopRule:
         return StopRule(1e-2, 30)
 
-    def tuned(self) -> dict[str, per_channel.Option]:
-        return {"beta": self.beta}
+    def tuned(self, weight: float) -> dict[str, float]:
+        return {"beta": _automatic_beta(weight) if self.beta is None else self.beta}
 
-    @property
-    def keeps_range(self) -> bool:
-        return self.edge_weight == 0
-
-    @property
-    def stops_by_tile(self) -> bool:
-        return True
-
-    @property
-    def single_precision_eps(self) -> float:
-        return math.inf
+    def tile_needs(
+        self, spacing: tuple[float, ...], num_iter: int, strength: float | None, itemsize: int
+    ) -> TileNeeds:
+        ndim, halo = len(spacing), smoothing_reach(spacing, strength)
+        return TileNeeds(halo, 8 * (18 + ndim * (ndim + 4)), max_for_multigrid(ndim))

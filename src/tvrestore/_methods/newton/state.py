@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit.threads import Threads, split
-from ..._linalg.field_buffer import FieldBuffer, shifted
+from ..._linalg.arrays import shifted
+from ..._linalg.field_buffer import FieldBuffer
 from . import system as kernels
 from .conjugate_gradients import PHASES, Diagonals, conjugate_gradients
 from .system import Span, SystemFields, Term
@@ -45,12 +46,12 @@ class NewtonState:
         self._threads, ahead, axes = threads, store.ahead, range(store.ndim)
         self.ndim, self._valid = store.ndim, True if valid is None else valid.ravel()
         self._reaches = (*ahead, *(a - b for a, b in combinations(ahead, 2)))
-        weights, f, change, step, residual = store.vector(5)
-        main, inverse, left, direction, product = store.vector(5)
-        flux, upper = store.vector(), store.vector(len(self._reaches))
-        entries = {(row, column): store.scalar() for row in axes for column in range(row + 1)}
+        weights, f, change, step, residual = store.reserve(5)
+        main, inverse, left, direction, product = store.reserve(5)
+        flux, upper = store.reserve(), store.reserve(len(self._reaches))
+        entries = {(row, column): store.reserve(1)[0] for row in axes for column in range(row + 1)}
         tensor = tuple(tuple(entries[max(a, b), min(a, b)] for b in axes) for a in axes)
-        self._duals = [store.vector() for _ in range(num_terms)]
+        self._duals = [store.reserve() for _ in range(num_terms)]
         buffer = store.allocate()
         store[weights][:] = 1 if weight_map is None else weight_map.ravel()
         store[f][:] = data.ravel()

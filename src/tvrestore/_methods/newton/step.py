@@ -3,10 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..._core.problem import StopRule
+from ..._core.stop_rule import StopRule
 from ..._jit.threads import Threads
+from ..._linalg.arrays import inner
 from .direction import find_direction
 from .state import NewtonState
 from .system import DUAL, NORMAL, NOTHING
@@ -99,7 +98,7 @@ class Stepper:
     def _search(self) -> tuple[float, float]:
         """A length for the step, and what the energy loses by it."""
         state, length = self.state, 1.0
-        slope = float(np.einsum("i,i", state.step, state.residual))  # not BLAS, which has threads
+        slope = inner(state.step, state.residual)
         while length >= _SHORTEST:
             gain = -state.energy_change(self._terms, length)
             if gain >= _SUFFICIENT_DECREASE * length * slope:

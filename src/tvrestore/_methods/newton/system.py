@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ..._jit.compile import inline, kernel
 from ..._jit.simd import LANES, dot, fma, load, maximum, pointer, sqrt, store, sum_lanes, where_bits
+from ..._linalg.arrays import Offsets
 from ..._linalg.neighbor_mask import FORWARD
-from ..relaxation.stencil import Offsets
 from .conjugate_gradients import Diagonals
 
 Span = tuple[int, int]

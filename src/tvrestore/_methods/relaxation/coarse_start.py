@@ -5,15 +5,15 @@ are wide. A coarse grid crosses them sooner and at a fraction of the cost. Only 
 so the certificate holds as before.
 """
 
-import itertools
+import functools
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..._core.problem import Field, Problem
+from ..._core.problem import Problem
+from ..._linalg.arrays import Field, long_axes
 from ..._linalg.resample import halved, spread
-from .slabs import long_axes
 from .state import State
 
 _MIN_PIXELS = 8000  # below this, setting up a level costs more than it saves
@@ -22,20 +22,22 @@ _STRONG = 1.5  # the weight, over the mean jump between neighbours
 _PROBES = 1024  # at a step that shares no factor with the rows, so that they see every column
 
 
-def _halved_axes(problem: Problem) -> list[int]:
+@functools.lru_cache(64)
+def _halved_axes(shape: tuple[int, ...], spacing: tuple[float, ...]) -> list[int]:
     """The finest axes that are long enough, numbered as in the stack."""
-    finest = min(h for h, n in zip(problem.spacing, problem.shape, strict=True) if n > 1)
-    pairs = enumerate(zip(problem.spacing, problem.shape, strict=True), 1)
+    finest = min(h for h, n in zip(spacing, shape, strict=True) if n > 1)
+    pairs = enumerate(zip(spacing, shape, strict=True), 1)
     return [axis for axis, (h, length) in pairs if h < 2 * finest and length >= _MIN_LENGTH]
 
 
 def worth_coarsening(problem: Problem) -> bool:
     """Whether any image of the stack has a strong weight for its roughness."""
-    size = math.prod(problem.shape)
-    if size < _MIN_PIXELS or not (axes := _halved_axes(problem)):
+    shape, size = problem.data.shape[1:], problem.data[0].size
+    if size < _MIN_PIXELS or not (axes := _halved_axes(shape, problem.spacing)):
         return False
-    stride = math.prod(problem.data.shape[axes[-1] + 1 :])
-    step = next(n for n in itertools.count(size // _PROBES) if math.gcd(n, size) == 1)
+    stride, step = math.prod(shape[axes[-1] :]), size // _PROBES
+    while math.gcd(step, size) > 1:
+        step += 1
 
     def pairs(array: Field) -> tuple[Field, Field]:
         flat = array.reshape(-1, size)
@@ -55,7 +57,7 @@ def _along(axis: int, part: slice) -> tuple[slice, ...]:
 
 def coarsened(problem: Problem) -> Problem:
     """The problem with pairs of pixels merged along its finest axes."""
-    axes = _halved_axes(problem)
+    axes = _halved_axes(problem.shape, problem.spacing)
     if problem.valid is None:
         data, valid = halved(problem.data, axes), None
     else:
@@ -73,12 +75,12 @@ def coarsened(problem: Problem) -> Problem:
     )
 
 
-def start_from(image: Field, duals: dict[int, Field], state: State, problem: Problem) -> None:
-    """Set a new state from the image and dual fields of the `coarsened` problem."""
+def start_from(coarse: State, state: State, problem: Problem) -> None:
+    """Set a new state from that of the `coarsened` problem."""
     state.blank[:] = False
-    spread(image, state.image)
+    spread(coarse.image, state.image)
     for axis, dual in state.duals.items():
-        spread(duals[axis], dual, axis)
+        spread(coarse.duals[axis], dual, axis)
         # The kernels rely on a dual value of zero wherever there is no difference.
         near, far = _along(axis, slice(None, -1)), _along(axis, slice(1, None))
         dual[_along(axis, slice(-1, None))] = 0

@@ -1,12 +1,18 @@
-"""The weight of equation (4.1) in Jia, Zhao and Zhao, fitted by them to 8-bit photographs."""
+"""The rules for the weight, with that of equation (4.1) in Jia, Zhao and Zhao.
+
+They fitted it to 8-bit photographs.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..._core.problem import Field, Problem, StopRule, squared_norm
+from ..._core.problem import Problem, squared_norm
 from ..._core.solver import Solver
-from ..._weights.tuning_sample import TuningSample
+from ..._core.stop_rule import StopRule
+from ..._linalg.arrays import Field
+from ..._weights.rules import DENOISING
+from ..._weights.tuning_sample import Rule, TuningSample
 from .schedules import Fixed
 from .solver import Relaxation
 
@@ -45,3 +51,11 @@ def empirical(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     mu = _positive(guess + 0.0088 * abs(roughness) * roughness + 0.0023, sigma)
     high_order = isinstance(solver, Relaxation) and solver.balance > 0
     return solver, level * (2 / (2.4 * mu) if high_order else 1 / mu)
+
+
+RULES: dict[str, Rule] = {**DENOISING, "empirical": empirical}
+
+
+def by_relaxation(rule: Rule, solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
+    """A rule for any solver of plain total variation: the weight belongs to the model."""
+    return solver, rule(Relaxation(isotropic=getattr(solver, "isotropic", True)), sample)[1]

@@ -10,6 +10,8 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.problem import squared_norm
+
 # Of the stability limit, for the first differences when there are second differences too.
 _FIRST_SHARE = 0.55
 _SLACK = 1 + 1e-9  # the paper's own steps lie exactly on a limit
@@ -21,6 +23,7 @@ class OperatorNorms:
 
     first: float
     second: float
+    stencil_sum: float  # bounds the sum of the absolute coefficients in one pixel's penalty
 
     @property
     def norm(self) -> float:
@@ -31,6 +34,16 @@ class OperatorNorms:
         first = _FIRST_SHARE if self.first and self.second else float(self.first > 0)
         parts = first / (self.first or 1), (1 - first) / (self.second or 1)
         return tuple(np.multiply(product, part) for part in parts)
+
+
+@functools.lru_cache(64)
+def operator_norms(
+    shape: tuple[int, ...], spacing: tuple[float, ...], isotropic: bool, balance: float
+) -> OperatorNorms:
+    first, reach = squared_norm(shape, spacing), 2 * sum(1 / h for h in spacing)
+    second = first**2 if isotropic else 4 * squared_norm(shape, tuple(h * h for h in spacing))
+    stencil_sum = (1 - balance) * reach + balance * reach**2
+    return OperatorNorms(first if balance < 1 else 0.0, second if balance else 0.0, stencil_sum)
 
 
 def _rows(count: int, *columns: NDArray[np.float64] | float) -> NDArray[np.float64]:

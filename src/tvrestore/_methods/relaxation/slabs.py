@@ -1,148 +1,106 @@
-"""Where the fields of a relaxation scheme lie in memory."""
+"""Where the fields of a relaxation scheme lie in memory.
+
+Unlike a `FieldBuffer` they are not padded, so that the data can be read where the caller has it.
+"""
 
 import functools
 import math
-from dataclasses import dataclass
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._jit.simd import LANES
-from ..._linalg.neighbor_mask import neighbor_mask
-from .stencil import Gradient, Mixed, Offsets, Pure
+from ..._linalg.arrays import LINE, FieldOffsets, Offsets, long_axes, round_up, shifted, strides_of
+from ..._linalg.neighbor_mask import Differences, bits_needed, neighbor_mask
+from .stencil import Gradient, Mixed, Pure
+from .sweep import Geometry
 
 _MIN_SLAB = 1024  # pixels: shorter rows are grouped, to spread the cost of starting a loop
 _MIN_STRIP = 2048  # pixels: eight iterations on strips this wide fit a second-level cache
 _MAX_KEPT = 2**13  # pixels in a slab whose neighbour mask is worth keeping for the next call
-_LINE = 16  # pixels of float32 in a cache line
-_STAGGER = 9 * _LINE  # keeps equal indices of two fields out of the same cache set
+_DEPTHS = 8, 24  # iterations in one pass through the cache: the least and most worth running
+_CACHE = 400_000  # bytes: what a pass may keep of a second-level cache
+
+DIFFERENCES: dict[int, Differences] = {1: "forward", 2: "mixed"}  # by order
 
 
-def round_up(value: int, multiple: int) -> int:
-    return -(-value // multiple) * multiple
+class Slabs(NamedTuple):
+    """All of a state that does not depend on its pixels or weights, which are 1 here."""
+
+    axes: list[int]  # of an image, that are longer than 1
+    shape: tuple[int, ...]  # along those
+    num_slabs: int
+    margin: int  # as far as any stencil reaches
+    geometry: Geometry
+    pattern: tuple[int, ...]  # the shape without the `Geometry.repeated_slabs`
+    neighbors: NDArray[Any] | None  # of the pattern, if it is small
+    dual_size: int
+    stencils: tuple[Gradient, Pure | None, Mixed | None]
 
 
-def _minus(left: Offsets, right: Offsets) -> Offsets:
-    return tuple(a - b for a, b in zip(left, right, strict=True))
+def _stencils(
+    ahead: Offsets,
+    factors: list[float],
+    real: Any,
+    order: int,
+    isotropic: bool,
+    duals: FieldOffsets,
+) -> tuple[Gradient, Pure | None, Mixed | None]:
+    dual = duals.reserve(len(ahead))
+    first = Gradient(ahead, dual, shifted(dual, ahead, -1), tuple(map(real, factors)), real(1))
+    if order == 1:
+        return first, None, None
+    dual, squares = duals.reserve(len(ahead)), tuple(real(factor**2) for factor in factors)
+    behind = shifted(0, ahead, -1)
+    pure = Pure(behind, dual, shifted(dual, ahead), shifted(dual, behind), squares, real(1))
+    pairs = list(combinations(range(len(ahead)), 2))
+    if not (isotropic and pairs):
+        return first, pure, None
+    one, other = tuple(ahead[a] for a, _ in pairs), tuple(ahead[b] for _, b in pairs)
+    both, dual = shifted(one, other), duals.reserve(len(pairs))
+    mixed = Mixed(
+        (one, other, both),
+        dual,
+        (shifted(dual, one, -1), shifted(dual, other, -1), shifted(dual, both, -1)),
+        tuple(real(math.sqrt(2) * factors[a] * factors[b]) for a, b in pairs),
+    )
+    return first, pure, mixed
 
 
-def long_axes(shape: tuple[int, ...]) -> list[int]:
-    """The axes that kernels see: those longer than 1, or else the first."""
-    return [axis for axis, length in enumerate(shape) if length > 1] or [0]
+def _strip_and_lag(ahead: Offsets, slab: int, order: int) -> tuple[int, int]:
+    lag = round_up(sum(ahead[1 : 1 + order]), LANES)
+    strip = max(_MIN_STRIP, 4 * lag)
+    # Only a slab of one row can be cut, since the lag does not reach from row to row.
+    return (strip, lag) if ahead[0] > max(strip, _MIN_SLAB) else (slab, 0)
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A flat view for a kernel: numba would compile writable and read-only input separately."""
-    flat = array.reshape(-1)
-    flat.flags.writeable = False
-    return flat
-
-
-def _aligned(spare: NDArray[Any]) -> NDArray[Any]:
-    """The part that starts on a cache line, so that whole vectors straddle none."""
-    start = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
-    return spare[start : start - _LINE]
-
-
-def aligned_zeros(size: int, dtype: Any) -> NDArray[Any]:
-    return _aligned(np.zeros(size + _LINE, dtype))
-
-
-def aligned_empty(size: int, dtype: Any) -> NDArray[Any]:
-    return _aligned(np.empty(size + _LINE, dtype))
-
-
-def _all_valid(shape: tuple[int, ...], order: int) -> NDArray[Any]:
-    return neighbor_mask(np.broadcast_to(True, (1, *shape)), order).ravel()
-
-
-_few_valid = functools.lru_cache(64)(_all_valid)
-
-
-@dataclass(frozen=True)
-class Slabs:
-    """The slabs, strips and strides of one image, whose axes are all longer than 1."""
-
-    shape: tuple[int, ...]
-    order: int
-
-    @functools.cached_property
-    def strides(self) -> Offsets:
-        return tuple(math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape)))
-
-    @functools.cached_property
-    def rows_in_slab(self) -> int:
-        return -(-_MIN_SLAB // self.strides[0])
-
-    @property
-    def slab(self) -> int:
-        return self.rows_in_slab * self.strides[0]
-
-    @property
-    def num_slabs(self) -> int:
-        return -(-self.shape[0] // self.rows_in_slab)
-
-    @property
-    def strip_and_lag(self) -> tuple[int, int]:
-        lag = round_up(sum(self.strides[1 : 1 + self.order]), LANES)
-        strip = max(_MIN_STRIP, 4 * lag)
-        # Only a slab of one row can be cut, since the lag does not reach from row to row.
-        return (strip, lag) if self.strides[0] > max(strip, _MIN_SLAB) else (self.slab, 0)
-
-    @functools.cached_property
-    def margin(self) -> int:
-        """As far as any stencil reaches."""
-        return round_up(sum(self.strides[: self.order]), _LINE)
-
-    @property
-    def repeated_slabs(self) -> int:
-        return max(0, self.num_slabs - 4)
-
-    def unmasked_neighbors(self) -> NDArray[Any]:
-        """The neighbour mask of the image without its `repeated_slabs`, which are all alike."""
-        rows = self.shape[0] - self.repeated_slabs * self.rows_in_slab
-        neighbors = _few_valid if self.slab <= _MAX_KEPT else _all_valid
-        return neighbors((rows, *self.shape[1:]), self.order)
-
-    def stencils(
-        self, size: int, factors: list[float], real: Any, isotropic: bool
-    ) -> tuple[int, Gradient, Pure | None, Mixed | None]:
-        """Lay out dual fields of ``size`` pixels, and give the length of their buffer.
-
-        The weights are 1.
-        """
-        end = 0
-
-        def place(reaches: Offsets) -> Offsets:
-            nonlocal end
-            starts = []
-            for reach in reaches:  # a margin of zeros precedes each field
-                starts.append(round_up(end + reach, _LINE) + _STAGGER)
-                end = starts[-1] + size
-            return tuple(starts)
-
-        ahead = self.strides
-        dual = place(ahead)
-        first = Gradient(ahead, dual, _minus(dual, ahead), tuple(map(real, factors)), real(1))
-        if self.order == 1:
-            return end, first, None, None
-
-        behind = tuple(-stride for stride in ahead)
-        dual = place(ahead)
-        squares = tuple(real(factor**2) for factor in factors)
-        pure = Pure(behind, dual, _minus(dual, behind), _minus(dual, ahead), squares, real(1))
-        pairs = list(combinations(range(len(ahead)), 2))
-        mixed = None
-        if isotropic and pairs:
-            one, other = tuple(ahead[a] for a, _ in pairs), tuple(ahead[b] for _, b in pairs)
-            both = tuple(ahead[a] + ahead[b] for a, b in pairs)
-            dual = place(both)
-            mixed = Mixed(
-                (one, other, both),
-                dual,
-                (_minus(dual, one), _minus(dual, other), _minus(dual, both)),
-                tuple(real(math.sqrt(2) * factors[a] * factors[b]) for a, b in pairs),
-            )
-        return end + self.margin, first, pure, mixed
+@functools.lru_cache(64)
+def slabs_for(
+    stack: tuple[int, ...],
+    spacing: tuple[float, ...],
+    dtype: np.dtype[Any],
+    order: int,
+    isotropic: bool,
+    masked: bool,
+) -> Slabs:
+    """Cut the images of a stack along their first long axis."""
+    axes = long_axes(stack[1:])
+    shape = tuple(stack[1 + axis] for axis in axes)
+    ahead, size = strides_of(shape), math.prod(shape)
+    rows = -(-_MIN_SLAB // ahead[0])
+    slab, count = rows * ahead[0], -(-shape[0] // rows)
+    margin = round_up(sum(ahead[:order]), LINE)
+    duals = FieldOffsets(math.prod(stack), margin)
+    stencils = _stencils(ahead, [1 / spacing[a] for a in axes], dtype.type, order, isotropic, duals)
+    strip, lag = _strip_and_lag(ahead, slab, order)
+    fields = 2 + sum(len(stencil.dual) for stencil in stencils if stencil)
+    depth = min(max(_CACHE // (order * strip * dtype.itemsize * fields), _DEPTHS[0]), _DEPTHS[1])
+    repeated = 0 if masked else max(0, count - 4)
+    every = np.uint64(2 ** bits_needed(len(axes), DIFFERENCES[order]) - 1)
+    start, stride = (order - 1) * margin, size * masked
+    geometry = Geometry(size, slab, strip, lag, depth, start, stride, repeated, every)
+    pattern = (shape[0] - repeated * rows, *shape[1:])
+    kept = None if masked or slab > _MAX_KEPT else neighbor_mask(pattern, None, DIFFERENCES[order])
+    return Slabs(axes, shape, count, margin, geometry, pattern, kept, duals.end, stencils)

@@ -1,178 +1,117 @@
 """The image and dual fields of a relaxation scheme."""
 
 import functools
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.problem import Problem
 from ..._jit.simd import LANES
 from ..._jit.task_queue import work_through
-from ..._jit.threads import Threads
-from ..._linalg.neighbor_mask import bits_needed, neighbor_mask
+from ..._linalg.arrays import Field, aligned, read_only
+from ..._linalg.neighbor_mask import neighbor_mask
 from ..._linalg.wavefront import plan
-from .slabs import Slabs, aligned_empty, long_axes, read_only
-from .stencil import Gradient, Mixed, Pure
-from .sweep import Buffers, Geometry, Options, sweep
+from .slabs import DIFFERENCES, slabs_for
+from .sweep import Buffers, Options, sweep
 
-_DEPTHS = 8, 24  # iterations in one pass through the cache: the least and most worth running
-_CACHE = 400_000  # bytes: what a pass may keep of a second-level cache
 _ONLY_PROJECT = np.array([[0.0, 0.0, 0.0, 1.0]])
 
 
-class _Shape(NamedTuple):
-    """All of a state that does not depend on its pixels or weights."""
-
-    axes: list[int]
-    grid: Slabs
-    geometry: Geometry
-    dual_size: int
-    first: Gradient
-    pure: Pure | None
-    mixed: Mixed | None
-
-
-@functools.lru_cache(64)
-def _shape(
-    stack: tuple[int, ...],
-    spacing: tuple[float, ...],
-    dtype: np.dtype[Any],
-    order: int,
-    isotropic: bool,
-    masked: bool,
-) -> _Shape:
-    axes = long_axes(stack[1:])
-    grid = Slabs(tuple(stack[1 + axis] for axis in axes), order)
-    size, total = math.prod(grid.shape), math.prod(stack)
-    factors = [1 / spacing[axis] for axis in axes]
-    dual_size, first, pure, mixed = grid.stencils(total, factors, dtype.type, isotropic)
-    strip, lag = grid.strip_and_lag
-    each = order * strip * dtype.itemsize * (2 + dual_size // total)
-    geometry = Geometry(
-        size,
-        grid.slab,
-        strip,
-        lag,
-        depth=min(max(_CACHE // each, _DEPTHS[0]), _DEPTHS[1]),
-        image_start=(order - 1) * grid.margin,
-        neighbors_stride=size if masked else 0,
-        repeated_slabs=0 if masked else grid.repeated_slabs,
-        all_neighbors=np.uint64(2 ** bits_needed(len(axes), order) - 1),
-    )
-    return _Shape(axes, grid, geometry, dual_size, first, pure, mixed)
-
-
 class State:
-    """Iterates for a stack of images, starting from ``u = data`` and zero dual fields.
+    """Iterates for the images of a problem, starting from ``u = f`` and zero dual fields.
 
     Parameters
     ----------
-    data : ndarray
-        C-contiguous floats, with the stack on the first axis. It is only read.
-    valid, weight_map : ndarray or None
-        The valid pixels, and a multiplier for the weights, in the shape of ``data``.
-    spacing : tuple of float
-        For each axis of an image.
-    weights : tuple of float
-        Of the first differences and, if there are two, of the second.
+    problem : Problem
+        Its data is only read.
     isotropic : bool
         Whether the components of a dual vector are bounded together.
-    threads : Threads
-        The threads.
+    balance : float
+        The share of the weight that goes to second differences.
 
     Attributes
     ----------
     image : ndarray
         The iterate ``u``.
-    duals : dict
-        The dual field of the first differences along each axis of ``data`` longer than 1.
     blank : ndarray
-        For each image, whether those two hold nothing yet. Its first `advance` sets them, as they
-        pass through the cache. A caller who writes a start of its own clears this.
+        For each image, whether it and its `duals` hold nothing yet. Its first `sweep` sets them,
+        as they pass through the cache. A caller who writes a start of its own clears this.
     """
 
-    def __init__(
-        self,
-        data: NDArray[Any],
-        valid: NDArray[np.bool_] | None,
-        weight_map: NDArray[Any] | None,
-        spacing: tuple[float, ...],
-        weights: tuple[float, ...],
-        isotropic: bool,
-        threads: Threads,
-    ) -> None:
-        count, order, real = len(data), len(weights), data.dtype.type
-        axes, grid, geometry, dual_size, first, pure, mixed = _shape(
-            data.shape, spacing, data.dtype, order, isotropic, valid is not None
+    def __init__(self, problem: Problem, isotropic: bool, balance: float = 0.0) -> None:
+        data, valid, weight_map = problem.data, problem.valid, problem.weight_map
+        count, order, real = len(data), 2 if balance else 1, data.dtype.type
+        self._slabs = slabs = slabs_for(
+            data.shape, problem.spacing, data.dtype, order, isotropic, valid is not None
         )
-        if valid is None:
-            neighbors = grid.unmasked_neighbors()
-        else:
-            neighbors = neighbor_mask(valid.reshape(-1, *grid.shape), order).ravel()
-        start, margin = geometry.image_start, grid.margin
-        image = aligned_empty(start + data.size + margin, data.dtype)
-        dual = aligned_empty(dual_size, data.dtype)
+        neighbors = slabs.neighbors
+        if neighbors is None:
+            neighbors = neighbor_mask(slabs.pattern, valid, DIFFERENCES[order])
+        first, pure, mixed = slabs.stencils
+        start, margin = slabs.geometry.image_start, slabs.margin
+        image = aligned(start + data.size + margin, real, np.empty)
+        dual = aligned(slabs.dual_size, real, np.empty)
         # A divergence takes what precedes an image for zero, even if the one before is blank.
         for at in first.dual + (mixed.dual if mixed else ()):
-            dual[max(at - margin, 0) : at] = 0
+            dual[at - margin : at] = 0
             dual[at : at + data.size].reshape(count, -1)[:-1, -margin:] = 0
         self.image = image[start : start + data.size].reshape(data.shape)
-        self.duals = {
-            1 + axis: dual[at : at + data.size].reshape(data.shape)
-            for axis, at in zip(axes, first.dual, strict=True)
-        }
         self.blank = np.ones(count, bool)
         self._buffers = Buffers(
             read_only(data),
             image,
             dual,
-            neighbors,
+            neighbors.ravel(),
             read_only(np.ones(LANES, real) if weight_map is None else weight_map),
             self.blank,
             wanted=np.zeros(count, bool),
-            sums=np.empty((count, grid.num_slabs, 3)),
+            sums=np.empty((count, slabs.num_slabs, 3)),
         )
-        first = first._replace(weight=real(weights[0]))
-        self._model = geometry, first, pure and pure._replace(weight=real(weights[1])), mixed
+        first = first._replace(weight=real(problem.weight * (1 - balance)))
+        self._stencils = first, pure and pure._replace(weight=real(problem.weight * balance)), mixed
         self._options = Options(isotropic, False, int(weight_map is not None))
-        self._order, self._threads = order, threads
+        self._order, self._threads = order, problem.threads
 
-    def advance(
-        self, steps: NDArray[Any], items: NDArray[np.intp], measured: Any = slice(0)
-    ) -> None:
-        """Iterate on the images ``items``, once for each row ``(tau, second tau, s, t)``.
+    @property
+    def duals(self) -> dict[int, Field]:
+        """The dual field of the first differences along each axis of `image` longer than 1."""
+        return {
+            1 + axis: self._buffers.dual[at : at + self.image.size].reshape(self.image.shape)
+            for axis, at in zip(self._slabs.axes, self._stencils[0].dual, strict=True)
+        }
 
-        Those of them that are among ``measured`` get new `sums` on the way.
+    def sweep(self, steps: Field, images: NDArray[np.intp], measured: NDArray[np.intp]) -> None:
+        """Iterate on some images, once for each row ``(tau, second tau, s, t)`` of ``steps``.
+
+        Each iteration is a `dual_step` and then a `primal_step`. The ``measured`` images get new
+        `gap_terms` on the way.
         """
-        self._run(self._buffers, steps, items, measured)
+        leaves_ball = steps[0, 3] > 1
+        self._run(self._buffers, steps, images, measured[:0] if leaves_ball else measured)
+        if leaves_ball and len(measured):
+            self.project_and_measure(measured)
 
-    def project_and_measure(self, items: NDArray[np.intp]) -> None:
-        """Give new `sums` to images whose dual field may have left its ball, and stays out."""
+    def project_and_measure(self, images: NDArray[np.intp]) -> None:
+        """Give new `gap_terms` to images whose dual field may have left its ball, and stays out."""
         buffers = self._buffers._replace(dual=self._buffers.dual.copy())
-        self._run(buffers, _ONLY_PROJECT, items, items)
+        self._run(buffers, _ONLY_PROJECT, images, images)
 
-    def sums(self, items: NDArray[np.intp]) -> NDArray[np.float64]:
+    def gap_terms(self, images: NDArray[np.intp]) -> NDArray[np.float64]:
         """The duality gap, the energy and ``sum(weight_map * |u|)``: three rows, by image."""
-        return np.asarray(self._buffers.sums[items].sum(axis=1).T)
+        return np.asarray(self._buffers.sums[images].sum(axis=1).T)
 
     def _run(
-        self, buffers: Buffers, steps: NDArray[Any], items: NDArray[np.intp], measured: Any
+        self, buffers: Buffers, steps: Field, images: NDArray[np.intp], measured: NDArray[np.intp]
     ) -> None:
-        geometry, order, threads = self._model[0], self._order, self._threads
+        geometry, order, threads = self._slabs.geometry, self._order, self._threads
         options = self._options._replace(relaxes=bool(steps[0, 3] != 1))
-        job = functools.partial(
-            sweep,
-            buffers,
-            *self._model,
-            options,
-            np.ascontiguousarray(steps, self.image.dtype),
-            items,
-        )
+        rates: Any = np.ascontiguousarray(steps, self.image.dtype)
+        job = functools.partial(sweep, buffers, geometry, *self._stencils, options, rates, images)
         buffers.wanted.fill(False)
         buffers.wanted[measured] = True
-        work = len(items) * geometry.size * (len(steps) + 1) * order**2
-        slabs = buffers.sums.shape[1]
-        tasks = plan(len(steps), len(items), slabs, order, geometry.depth, threads.size_for(work))
+        work = len(images) * geometry.size * (len(steps) + 1) * order**2
+        count, num_threads = self._slabs.num_slabs, threads.size_for(work)
+        tasks = plan(len(steps), len(images), count, order, geometry.depth, num_threads)
         work_through(job, tasks, threads, work)
-        self.blank[items] = False
+        self.blank[images] = False

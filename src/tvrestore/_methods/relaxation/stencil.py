@@ -25,9 +25,8 @@ from ..._jit.simd import (
     total,
     where_bits,
 )
+from ..._linalg.arrays import Offsets
 from ..._linalg.neighbor_mask import FORWARD, VALID
-
-Offsets = tuple[int, ...]
 
 
 class Gradient(NamedTuple):

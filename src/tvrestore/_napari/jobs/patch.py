@@ -68,7 +68,7 @@ class Patches:
         if view.level not in self._levels:
             self._levels[view.level] = Level(self.recipe, view.level)
         level = self._levels[view.level]
-        keywords = level.settled(strength, job.stage(0, 0.5))
+        keywords = level.tuned_keywords(strength, job.stage(0, 0.5))
         self.tuned.set()
         margins, shape = _margins(level, view), level.image.shape
         outer = _widened(view, margins, shape)

@@ -7,6 +7,7 @@ import psutil
 
 import tvrestore
 
+from ..._resources import usable_memory
 from ..layers.level import Level
 from ..layers.pyramid import in_memory
 from ..layers.recipe import Recipe
@@ -43,12 +44,12 @@ def run(
         keywords, middle = dict(level.keywords), start
         if strength != 1 or index in tuned:
             middle += 0 if index in tuned else share * (0.7 if lazy else 0.3)
-            keywords = level.settled(strength, job.stage(start, middle))
+            keywords = level.tuned_keywords(strength, job.stage(start, middle))
         if lazy:
             keywords["chunks"] = level.viewing_chunks()
         result, info = level.solve(keywords, job.stage(middle, start + share))
         if lazy:
-            memory = psutil.virtual_memory().total * _MEMORY_SHARE / 2**index
+            memory = min(psutil.virtual_memory().total, usable_memory()) * _MEMORY_SHARE / 2**index
             result = remembered(result, int(memory))
         levels.append(level.with_alpha(result, level.whole))
         reports.append((info, script(recipe, keywords)))

@@ -80,7 +80,7 @@ class Level:
             self.tuned = self._call(self._tiled, self.image, self.mask, keywords)[1]
         return self.tuned
 
-    def settled(self, strength: float, callback: Callback) -> dict[str, Any]:
+    def tuned_keywords(self, strength: float, callback: Callback) -> dict[str, Any]:
         """The arguments with nothing left to tune, and the weight times ``strength``."""
         info = self.tune(callback)
         tuned = {name: getattr(info, name) for name in _TUNED if getattr(info, name) is not None}

@@ -1,6 +1,5 @@
 """How the package behaves in its process: imports, fork, Ctrl-C, memory and a read-only install."""
 
-import ast
 import os
 import shutil
 import signal
@@ -8,12 +7,14 @@ import subprocess
 import sys
 import textwrap
 import tracemalloc
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tvrestore
+from tvrestore import _resources
 
 PACKAGE = Path(tvrestore.__file__).parent
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
@@ -39,21 +40,111 @@ def test_every_exported_name_exists():
     assert all(getattr(tvrestore, name).__doc__ for name in tvrestore.__all__)
 
 
-def test_a_layer_imports_only_from_those_below():
-    layers = ["_kernels", "_solvers", "_tuning", "_preparation", "_tiling", "_api"]
-    for rank, layer in enumerate([*layers, "_files", "_cli", "_napari"]):
-        forbidden = (
-            [*layers[rank + 1 :], "_files", "_cli", "_napari"] if layer in layers else layers
-        )
-        for path in (PACKAGE / layer).rglob("*.py"):
-            imports = [
-                n
-                for n in ast.walk(ast.parse(path.read_text("utf-8")))
-                if isinstance(n, ast.ImportFrom)
-            ]
-            assert not {part for n in imports for part in (n.module or "").split(".")} & set(
-                forbidden
-            ), path
+def test_no_folder_is_crowded():
+    sizes = Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
+
+
+def test_a_plain_call_is_short_enough_to_follow():
+    image, entered = np.random.default_rng(0).random((512, 512), np.float32), set()
+    tvrestore.denoise_tv_relaxed(image, 0.08, workers=1)
+    sys.setprofile(lambda frame, event, _: entered.add(frame.f_code))
+    try:
+        tvrestore.denoise_tv_relaxed(image, 0.08, workers=1)
+    finally:
+        sys.setprofile(None)
+    assert 10 < sum(code.co_filename.startswith(str(PACKAGE)) for code in entered) <= 80
+
+
+def test_importing_a_solver_allocates_no_large_block():
+    code = """
+        import numba, tracemalloc, tvrestore
+        tracemalloc.start()
+        tvrestore.denoise_tv_relaxed
+        kept, peak = tracemalloc.get_traced_memory()
+        print(peak - kept < 2**23)
+    """
+    assert python(code) == "True"
+
+
+def test_a_disabled_compiler_is_named():
+    code = """
+        import tvrestore
+        try:
+            tvrestore.denoise_tv_relaxed([0.0, 1.0], 0.2)
+        except RuntimeError as error:
+            print(error)
+    """
+    assert "NUMBA_DISABLE_JIT" in python(code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+
+
+@posix
+def test_a_child_forked_while_another_thread_compiles_can_compile():
+    code = """
+        import os, signal, threading, time, tvrestore
+        from numba.core.compiler_lock import global_compiler_lock
+        solve, holding = tvrestore.denoise_tv_relaxed, threading.Event()
+        def compile_slowly():
+            with global_compiler_lock:
+                holding.set()
+                time.sleep(1)
+        threading.Thread(target=compile_slowly).start()
+        holding.wait()
+        if os.fork() == 0:
+            signal.alarm(120)
+            print(solve([0.0, 1.0], 0.2).round(1), flush=True)
+            os._exit(0)
+        os.wait()
+    """
+    assert python(code) == "[0.2 0.8]"
+
+
+@pytest.mark.parametrize(
+    ("groups", "files"),
+    [
+        ("0::/", {"cpu.max": "50000 100000", "memory.max": "4096"}),
+        (
+            "0::/job/step",
+            {
+                "job/cpu.max": "100000 100000",
+                "job/memory.max": "4096",
+                "job/step/cpu.max": "max 100000",
+                "job/step/memory.max": "8192",
+            },
+        ),
+        (
+            "3:cpu,cpuacct:/docker/unseen\n2:memory:/job\n0::/",
+            {
+                "cpu/cpu.cfs_quota_us": "100000",
+                "cpu/cpu.cfs_period_us": "100000",
+                "memory/job/memory.limit_in_bytes": "4096",
+            },
+        ),
+    ],
+    ids=["v2", "nested v2", "v1"],
+)
+def test_quotas_are_respected(groups, files, tmp_path, monkeypatch):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in {**files, "proc/self/cgroup": groups}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(_resources, "_ROOT", tmp_path)
+    monkeypatch.setattr(_resources, "_cpu_quota", _resources._cpu_quota.__wrapped__)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert (_resources.usable_cores(), _resources.usable_memory()) == (1, 4096)
+
+
+def test_processors_that_share_a_cache_share_no_file(tmp_path):
+    code = """
+        import numpy as np
+        from tvrestore._linalg.resample import _add_pairs, halved
+        print(halved(np.arange(4.0), [0]), _add_pairs.stats.cache_hits.total())
+    """
+    own = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    other = own | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    for hits in 0, 1:  # numba's own count, which a rename in its private cache would leave at 0
+        assert [python(code, env=each) for each in (own, other)] == [f"[0.5 2.5] {hits}"] * 2
+    assert len(list(tmp_path.rglob("*.nbi"))) == 2
 
 
 @posix

@@ -1,18 +1,8 @@
-"""The types and the documentation of the arguments that all solvers share."""
+"""The documentation of the arguments that all solvers share."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeVar
-
-from .._noise.model import NoiseModel
-from .._progress import Progress
-
-Weight = float | Sequence[float] | str
-Channels = Literal["separate", "joint"]
-Axes = int | Sequence[int] | None
-Spacing = float | Sequence[float] | None
-Noise = float | NoiseModel | Sequence[float | NoiseModel] | None
-Callback = Callable[[Progress], object] | None
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

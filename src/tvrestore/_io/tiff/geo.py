@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import TiffFileError
 
-from .image import RECORD_KEY, Document, Image, Kind, Restore
-from .pixels import Pixels, Window, windows
-from .problems import BadInput, note, reason, require, warn
-from .raw import spool
-from .tiff.reader import is_ramp
-from .tiff.series import check_pages, open_tiff
-from .units import steps
+from ..image import RECORD_KEY, Document, Image, Kind, Restore
+from ..pixels import Pixels, Window, windows
+from ..problems import BadInput, note, reason, require, warn
+from ..raw import spool
+from ..units import steps
+from .reader import is_ramp
+from .series import check_pages, open_tiff
 
 rasterio = require("rasterio", "a GeoTIFF")
 

@@ -1,0 +1,105 @@
+"""Whole calls beside those of an earlier commit: ``python -m benchmarks.release COMMIT [NAME...]``.
+
+Each commit runs in a process of its own, and they take turns.
+"""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from .common import photograph, table, volume
+
+ROOT = Path(__file__).parents[1]
+SECONDS_A_TURN, TURNS = 0.15, 9
+
+
+def calls():
+    import dask.array as da
+
+    import tvrestore as tv
+
+    image, small, large, stack = photograph(), photograph(64), photograph(4096), volume()
+    photons = np.random.default_rng(0).poisson(image.clip(0) * 50).astype("f4")
+    colour, blur = np.stack([image, image.T, image[::-1]], -1), tv.psf.gaussian(1.5)
+    blurred, half = ndimage.convolve(image, blur) + image.T / 10, image[:256, :256]
+    relaxed, model = tv.denoise_tv_relaxed, tv.NoiseModel.poisson()
+    return {
+        "64²": partial(relaxed, small, 0.08),
+        "512²": partial(relaxed, image, 0.08),
+        "512², one thread": partial(relaxed, image, 0.08, workers=1),
+        "512², strong weight": partial(relaxed, image, 0.5),
+        "512², masked": partial(relaxed, image, 0.08, mask=image > 0.05),
+        "512², automatic": partial(relaxed, image),
+        "512², automatic, photons": partial(relaxed, photons),
+        "512², automatic, joint": partial(relaxed, colour, channel_axis=-1, channels="joint"),
+        "4096²": partial(relaxed, large, 0.08),
+        "4096², weight map": partial(relaxed, large + 1, 0.08, noise=model),
+        "4096², tiled": lambda: tv.restore_tiled(relaxed, large, 0.08).compute(),
+        "4096², dask": lambda: relaxed(da.from_array(large, 512, name=False), 0.08).compute(),
+        "128³": partial(relaxed, stack, 0.08),
+        "noise estimate": partial(tv.estimate_noise, image),
+        "high order": partial(tv.denoise_tv_high_order, image, 0.06),
+        "split Bregman": partial(tv.denoise_tv_split_bregman, image, 0.08),
+        "split Bregman, multigrid": partial(tv.denoise_tv_split_bregman, half, 0.08, method="amg"),
+        "Newton": partial(tv.denoise_tv_newton, half, 0.08),
+        "elastica": partial(tv.denoise_elastica, image, 0.04, curvature=0.5),
+        "deblurring": partial(tv.deblur_tv, blurred, blur, 0.002),
+        "deblurring, automatic": partial(tv.deblur_tv, blurred, blur),
+        "deblurring, multigrid": partial(
+            tv.deblur_tv, blurred[:128, :128], blur, 2e-3, method="amg"
+        ),
+    }
+
+
+def serve():
+    """For each name that is read, print the median seconds of that call."""
+    known = calls()
+    print(*known, sep="|", flush=True)
+    for line in sys.stdin:
+        times = []
+        while sum(times) < SECONDS_A_TURN:
+            start = time.perf_counter()
+            known[line.strip()]()
+            times.append(time.perf_counter() - start)
+        print(np.median(times), flush=True)
+
+
+def _server(source):
+    command = [sys.executable, "-X", "utf8", "-c", "import benchmarks.release as r; r.serve()"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8", "bufsize": 1}
+    return subprocess.Popen(
+        command, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(source)}, **pipes
+    )
+
+
+def _seconds(server, name):
+    print(name, file=server.stdin)
+    return float(server.stdout.readline())
+
+
+def main(commit, *wanted):
+    folder = Path(tempfile.gettempdir(), f"tvrestore-{commit}")  # kept, with its compiled kernels
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with _server(folder / "src") as old, _server(ROOT / "src") as new:
+        old.stdout.readline()
+        names, rows = new.stdout.readline().strip().split("|"), []
+        for name in (n for n in names if not wanted or any(word in n for word in wanted)):
+            turns = [[_seconds(each, name) for each in (old, new)] for _ in range(TURNS + 1)][1:]
+            ratio = np.median([after / before for before, after in turns])
+            rows.append([name, *(1e3 * np.median(turns, axis=0)), f"{ratio:.2f}"])
+    table("Milliseconds", ["", commit, "now", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

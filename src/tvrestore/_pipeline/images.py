@@ -1,0 +1,72 @@
+"""The plain floats that an array holds, and the range of each image in it."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit.threads import Threads, split
+from .._linalg.arrays import Field
+from .layout import Layout
+from .units import Units
+
+Range = tuple[Field, Field]  # the least and greatest values, shaped to broadcast
+
+
+def value_range(values: Field, valid: NDArray[np.bool_] | None, first_axis: int = 1) -> Range:
+    """The range of the valid pixels along the axes from this one on; zero where there are none."""
+    options: dict[str, Any] = {"axis": tuple(range(first_axis, values.ndim)), "keepdims": True}
+    if valid is None:
+        return values.min(**options), values.max(**options)
+    low = values.min(where=valid, initial=np.inf, **options)
+    high = values.max(where=valid, initial=-np.inf, **options)
+    return np.where(low > high, 0, low), np.where(low > high, 0, high)
+
+
+def clip_within(images: Field, low: Field, high: Field, threads: Threads) -> None:
+    """Clip each image of a stack to its own range, in place."""
+    work, tasks = images.size // 2, []
+    for top, bottom in split(images.shape[1], threads.size_for(work)):
+        band = images[:, top:bottom]
+        tasks.append(partial(band.clip, low, high, out=band))
+    threads.run(tasks, work)
+
+
+@dataclass(frozen=True)
+class Images:
+    """C-contiguous floats with the axes of `Layout.arrange`, and which are valid if not all."""
+
+    values: Field
+    valid: NDArray[np.bool_] | None
+    ranges: Range | None = None  # by channel and image, if they are known already
+
+    @classmethod
+    def of(
+        cls, image: NDArray[Any], mask: NDArray[np.bool_] | None, layout: Layout, units: Units
+    ) -> "Images":
+        """From an image in memory, or any part of it."""
+        values = units.to_float(layout.arrange(np.asarray(image)))
+        conditions = [] if mask is None else [np.ma.filled(mask, False)]
+        if np.ma.is_masked(image):
+            conditions.append(~np.ma.getmaskarray(image))
+        if values.size and not conditions:
+            ranges = value_range(values, None, first_axis=2)
+            if np.isfinite(ranges).all():
+                return cls(values, None, ranges)
+        valid = np.isfinite(values)
+        for condition in conditions:
+            valid &= layout.arrange(condition)
+        return cls(values, None if valid.all() else valid)
+
+    def range(self, index: int) -> Range:
+        """The range of each image in one channel's stack."""
+        if self.ranges is None:
+            return value_range(*self.channel(index))
+        return self.ranges[0][index], self.ranges[1][index]
+
+    def channel(self, index: int) -> tuple[Field, NDArray[np.bool_] | None]:
+        """One channel's stack, and its valid pixels if not all."""
+        valid = None if self.valid is None else self.valid[index]
+        return self.values[index], None if valid is None or valid.all() else valid
