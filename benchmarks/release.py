@@ -90,7 +90,8 @@ def main(commit, *wanted):
     folder = Path(tempfile.gettempdir(), f"tvrestore-{commit}")  # kept, with its compiled kernels
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
     with _server(folder / "src") as old, _server(ROOT / "src") as new:
         old.stdout.readline()
         names, rows = new.stdout.readline().strip().split("|"), []

@@ -53,7 +53,7 @@ def test_spreading_repeats_pixels_and_interpolates_a_flux(case):
 @pytest.mark.parametrize("shape", [(8, 8, 101), (1, 32, 16), (2, 4, 1)])
 def test_block_spectra_are_cosine_transforms(shape):
     blocks = np.random.default_rng(0).random(shape, np.float32)
-    spectra = transformed(blocks, *map(cosine_matrix, shape[:2]))
+    spectra = transformed(blocks.copy(), *map(cosine_matrix, shape[:2]))
     assert_allclose(spectra, dctn(blocks, axes=(0, 1), norm="ortho"), atol=2e-6)
 
 

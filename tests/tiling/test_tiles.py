@@ -255,7 +255,7 @@ def test_bad_tile_options_are_named(name, value):
 def test_dask_arrays_are_tiled_by_map_overlap():
     with mock.patch.object(da, "map_overlap", wraps=da.map_overlap) as spy:
         restore_tiled(denoise_tv_relaxed, da.from_array(picture(), 10), chunks=24, **FIXED)
-    assert spy.call_args.kwargs["depth"] == {0: 6, 1: 6}
+    assert spy.call_args.kwargs["depth"] == [{0: 6, 1: 6}]
 
 
 @pytest.mark.parametrize("kind", [np.asarray, Watched, functools.partial(da.from_array, chunks=24)])

@@ -5,6 +5,7 @@ estimates no spectral radius, so it draws no random numbers: it is the same ever
 global state is left alone, and threads need no lock.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -73,6 +74,10 @@ class Multigrid:
             max_coarse=_COARSEST,
             coarse_solver="splu",  # a nearly diagonal matrix stops coarsening while still large
         )
+
+    @functools.cached_property
+    def diagonal(self) -> Field:
+        return self.matrix.diagonal()
 
     def cycle(self, right: Field, start: Field | None = None) -> Field:
         """Improve ``start``, by default zero, towards the solution of ``matrix @ x = right``."""

@@ -78,7 +78,7 @@ class Blocks:
         frequency = np.add.outer(np.arange(rows) / rows, np.arange(columns) / columns).ravel()[1:]
         low = self.low
         top = ~low & (frequency >= np.median(frequency[~low]))
-        sums = [power[band].sum(axis=0) for band in (low, ~low & ~top, top)]
+        sums = [power.sum(axis=0, where=band[:, None]) for band in (low, ~low & ~top, top)]
         freedom = int((~low).sum())
         return Bands(
             self.mean,
@@ -109,9 +109,12 @@ def _has_plateau(blocks: Field) -> Any:
     if len(blocks) < 3:
         same = (blocks[:, 1:] == blocks[:1, :-1]).all(axis=0)
         return sliding_window_view(same, min(5, len(same)), axis=0).all(axis=2).any(axis=0)
-    run = (blocks[:, 2:] == blocks[:, 1:-1]) & (blocks[:, 1:-1] == blocks[:, :-2])
-    level = blocks[1:, 2:] == blocks[:-1, 2:]
-    return (run[2:] & run[1:-1] & run[:-2] & level[1:] & level[:-1]).any(axis=(0, 1))
+    found = np.zeros(blocks.shape[2], bool)
+    runs = [(row[2:] == row[1:-1]) & (row[1:-1] == row[:-2]) for row in blocks]
+    for i in range(len(blocks) - 2):
+        level = (blocks[i, 2:] == blocks[i + 1, 2:]) & (blocks[i + 1, 2:] == blocks[i + 2, 2:])
+        found |= (runs[i] & runs[i + 1] & runs[i + 2] & level).any(axis=0)
+    return found
 
 
 def _share_of_spikes(blocks: Field) -> float:

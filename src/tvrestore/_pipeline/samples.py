@@ -70,16 +70,18 @@ def component_crops(
 
 def tuning_sample(request: Request, solver: Solver, crops: NoisyCrops) -> TuningSample:
     real = np.float32 if math.isfinite(solver.traits.float32_eps) else np.float64
-    data, mean, unit = standardised(crops.values, crops.valid, crops.sigma, np.float64)
-    if max(-data.min(), data.max()) > 1e4:  # float32 would round the noise away
+    with np.errstate(over="ignore"):
+        data, mean, unit = standardised(crops.values, crops.valid, crops.sigma, real)
+    if real == np.float32 and max(-data.min(), data.max()) > 1e4:  # it rounds the noise away
         real = np.float64
+        data = standardised(crops.values, crops.valid, crops.sigma, real)[0]
     unit = unit or 1.0
     weight_map = stein = None
     if crops.variance is not None and crops.stein is not None:
         weight_map = np.sqrt(crops.variance).astype(real, copy=False)
         stein = (crops.stein if crops.valid is None else crops.stein * crops.valid).astype(real)
     problem = Problem(
-        data.astype(real, copy=False),
+        data,
         0.0,
         request.source.layout.spacing,
         crops.valid,

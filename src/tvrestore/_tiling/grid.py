@@ -56,6 +56,14 @@ class TileGrid:
         return tuple(tuple(b - a for a, b in itertools.pairwise(each)) for each in self.edges)
 
     @property
+    def padded_chunks(self) -> tuple[tuple[int, ...], ...]:
+        """The `chunks` with their halos."""
+        return tuple(
+            tuple(min(b + halo, edges[-1]) - max(a - halo, 0) for a, b in itertools.pairwise(edges))
+            for edges, halo in zip(self.edges, self.halo, strict=True)
+        )
+
+    @property
     def padded(self) -> tuple[int, ...]:
         """The shape of the largest tile with its halo."""
         parts = zip(self.shape, self.sizes, self.halo, strict=True)

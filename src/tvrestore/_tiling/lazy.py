@@ -22,7 +22,7 @@ from .._pipeline.stored import is_dask
 from .._pipeline.tile_options import TileOptions
 from .count import with_fixed_counts
 from .grid import MEMORY, TileGrid, plan_grid, requested_sizes
-from .overlap import is_on_disk, map_tiles
+from .overlap import map_tiles
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _grid(source: Source, plan: Plan, options: TileOptions, shared: bool) -> Til
 def _tiled(request: Request, plan: Plan) -> Any:
     source, image = request.source, request.source.image
     arrays = [image] if source.mask is None else [image, source.mask]
-    grid = _grid(source, plan, request.tiles, shared=not all(map(is_on_disk, arrays)))
+    grid = _grid(source, plan, request.tiles, shared=any(map(is_dask, arrays)))
     meta = np.empty((0,) * image.ndim, plan.units.output)
     if np.ma.isMaskedArray(meta_from_array(image) if is_dask(image) else image.store):
         meta = np.ma.MaskedArray(meta)

@@ -1,7 +1,8 @@
 """Fourier transforms of ``LANES`` complex lines at once, one line in each lane.
 
-SciPy's transforms use short vectors and copy each line in and out for every axis. They took two
-thirds of a deblurring step, and these are several times faster. A line buffer holds, for each
+They replace SciPy's, with which `deblur_tv` takes 1.8 times as long.
+
+Those use short vectors, and copy each line in and out for every axis. A line buffer holds, for each
 point, a vector of real parts and then one of imaginary parts. A complex value is a pair of
 `SimdVector`.
 """

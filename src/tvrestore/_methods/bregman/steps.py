@@ -149,5 +149,6 @@ class MultigridSteps(BregmanSteps):
         d, split = self._gradient, self._splitting
         if self._multigrid is None:
             self._multigrid = Multigrid(sparse.eye_array(len(self._u)) + split.penalty * (d.T @ d))
-        force = d.T @ (split.d_minus_b - d @ self._u)
-        self._u += self._multigrid.cycle(self._data - self._u + split.penalty * force)
+        rhs = np.empty_like(self._u)
+        split.pull(rhs)
+        self._u[:] = self._multigrid.cycle(rhs + self._data, self._u)

@@ -110,7 +110,7 @@ class Stabilized(ABC):
             self._constraint.add_pull(residual)
             residual -= self._constraint.penalty * self._u
         self._u += multigrid.cycle(residual)
-        diagonal = multigrid.matrix.diagonal()
+        diagonal = multigrid.diagonal
         residual /= diagonal
         unsplit = self._advance_splits(1.0) / float(diagonal.mean()) ** 2
         self._latest = math.sqrt(inner(residual, residual) + unsplit)
