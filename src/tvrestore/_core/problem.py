@@ -34,6 +34,8 @@ class Problem:
         solver converts any option of its own that has a unit.
     threads : Threads
         Threads and progress reports.
+    origin : tuple of int
+        For a tile, where its first pixel lies in the whole image. Empty otherwise.
     """
 
     data: Field
@@ -44,6 +46,7 @@ class Problem:
     offset: NDArray[np.float64] | None = None
     scale: float = 1.0
     threads: Threads = field(default_factory=Threads)
+    origin: tuple[int, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:

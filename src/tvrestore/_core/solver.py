@@ -33,6 +33,8 @@ class Traits:
         The fields of `Info` that report `Solution.criterion`: "gap" or "residual".
     denoises : bool
         Whether a weight of 0 gives the input.
+    needs_noise : bool
+        Whether it uses the noise model itself, which is then estimated for a given weight too.
     keeps_range : bool
         Whether the minimiser lies in the range of the data, so that clipping can only help.
     float32_eps : float
@@ -44,6 +46,7 @@ class Traits:
 
     criteria: tuple[str, ...] = ("residual",)
     denoises: bool = True
+    needs_noise: bool = False
     keeps_range: bool = False
     float32_eps: float = 5e-5
     tiles: Literal["count", "exact", "eps"] = "count"

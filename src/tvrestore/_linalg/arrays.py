@@ -71,6 +71,12 @@ def inner(left: Field, right: Field) -> float:
     return float(np.einsum("i,i->", left.ravel(), right.ravel()))
 
 
+def norm(array: Field) -> float:
+    """The Euclidean length, without overflow."""
+    largest = float(np.abs(array).max(initial=0))
+    return largest and largest * math.sqrt(np.square(array / largest).sum(dtype=float))
+
+
 def noise_like(shape: tuple[int, ...], seed: int = 0) -> Field:
     """Fixed numbers between -1 and 1 with no pattern."""
     words = np.random.PCG64(seed).random_raw(math.prod(shape))

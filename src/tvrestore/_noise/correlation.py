@@ -32,14 +32,22 @@ def neighbour_correlation(width: float) -> float:
     return float((taps[1:] * taps[:-1]).sum())
 
 
-def blur_noise(white: Field, widths: Sequence[float]) -> Field:
-    """Correlate a stack of white noise, with a width for each axis of an image."""
-    for axis, width in enumerate(widths, 1):
-        taps = _taps(width).astype(white.dtype)
-        if len(taps) > 1 and white.shape[axis] > 1:
-            white = functools.reduce(
-                np.add, (t * np.roll(white, i, axis) for i, t in enumerate(taps))
-            )
+def autocorrelation(width: float) -> Field:
+    """From a lag of 0 on."""
+    taps = _taps(width)
+    return np.correlate(taps, taps, "full")[len(taps) - 1 :]
+
+
+def correlated(white: Field, autocorrelations: Sequence[Field]) -> Field:
+    """Give a stack of white noise an autocorrelation along each axis of an image."""
+    for axis, lags in enumerate(autocorrelations, 1):
+        if len(lags) > 1 and (length := white.shape[axis]) > 1:
+            circle = np.zeros(length)
+            both = np.arange(1 - len(lags), len(lags))
+            np.add.at(circle, both % length, lags[np.abs(both)])
+            gain = np.sqrt(np.maximum(np.fft.rfft(circle).real, 0)).astype(white.dtype)
+            lines = np.fft.irfft(np.fft.rfft(np.moveaxis(white, axis, -1)) * gain, length)
+            white = np.ascontiguousarray(np.moveaxis(lines, -1, axis))
     return white
 
 

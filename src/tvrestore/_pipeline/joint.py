@@ -1,10 +1,12 @@
 """Joint channels: scaled to equal noise, and rotated to their principal components."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg.arrays import Field
+from .._core.problem import Solution
+from .._linalg.arrays import Field, norm
 from .._noise.model import NoiseModel
 from .._noise.standard import mean_of
 from .images import Images
@@ -102,3 +104,29 @@ class Mixing:
     def stretch(self) -> float:
         """The most by which `backward` lengthens a distance."""
         return float((1 / self.scale).max(initial=1.0))
+
+
+def unmixed(mixing: Mixing, images: Images, solution: Solution, clip: bool) -> Solution:
+    """Rotate joint channels back, and keep each within its range."""
+    result = mixing.backward(solution.image)
+    if images.valid is not None:  # a pixel that lacks one channel has no components
+        lacking = ~images.valid[mixing.mixed].all(axis=0)
+        for index in mixing.mixed:
+            np.copyto(result[index], images.values[index], where=lacking)
+        np.copyto(result, images.values, where=~images.valid)
+    moved, largest = [], 0.0
+    for index, scale in zip(mixing.mixed, mixing.scale, strict=True):
+        valid = images.channel(index)[1]
+        low, high = images.range(index)
+        largest = max(largest, float(np.abs([low, high]).max() * scale))
+        if clip:
+            # Unlike a component's, this clip may lead away from the minimiser.
+            clipped = np.clip(result[index], low, high)
+            within = ... if valid is None else valid
+            moved.append(norm(clipped[within] - result[index][within]))
+            result[index] = clipped
+    if solution.distance is None:
+        return replace(solution, image=result)
+    rounding = 8 * len(mixing.mixed) * float(np.finfo(result.dtype).eps) * largest
+    distance = (solution.distance + rounding * math.sqrt(result.size)) * mixing.stretch
+    return replace(solution, image=result, distance=distance + math.hypot(*moved))

@@ -43,6 +43,7 @@ class Plan:
     settings: tuple[Setting, ...]
     noise: tuple[NoiseModel, ...] | None = None
     mixing: Mixing | None = None
+    origin: tuple[int, ...] = ()  # as in `Problem`
 
     @property
     def has_weight_map(self) -> bool:

@@ -11,15 +11,11 @@ from numpy.typing import NDArray
 from .._core.problem import Problem, Solution, combined
 from .._info import Info
 from .._jit.threads import Threads
-from .._linalg.arrays import Field
+from .._linalg.arrays import norm
 from .images import Images, Range, clip_within
+from .joint import unmixed
 from .plan import Plan, Setting
 from .precision import solve_safely
-
-
-def _norm(array: Field) -> float:
-    largest = float(np.abs(array).max(initial=0))
-    return largest and largest * math.sqrt(np.square(array / largest).sum(dtype=float))
 
 
 def _solve(problem: Problem, span: Range, setting: Setting, clip: bool) -> Solution:
@@ -51,7 +47,9 @@ def solve_channels(plan: Plan, images: Images, threads: Threads, clip: bool) -> 
         weight_map = None if variance is None else np.sqrt(variance, out=variance)
         data, valid = fields.channel(index)
         spacing = plan.layout.spacing
-        problem = Problem(data, setting.weight, spacing, valid, weight_map, threads=threads)
+        problem = Problem(
+            data, setting.weight, spacing, valid, weight_map, threads=threads, origin=plan.origin
+        )
         with threads.progress.stage(index / count, (index + 1) / count):
             part = _solve(problem, fields.range(index), setting, clip)
         if result is None:
@@ -61,34 +59,6 @@ def solve_channels(plan: Plan, images: Images, threads: Threads, clip: bool) -> 
         parts.append(replace(part, image=result))
         del part
     return parts
-
-
-def _unmixed(plan: Plan, images: Images, solution: Solution, clip: bool) -> Solution:
-    """Rotate joint channels back, and keep each within its range."""
-    mixing = plan.mixing
-    assert mixing is not None
-    result = mixing.backward(solution.image)
-    if images.valid is not None:  # a pixel that lacks one channel has no components
-        lacking = ~images.valid[mixing.mixed].all(axis=0)
-        for index in mixing.mixed:
-            np.copyto(result[index], images.values[index], where=lacking)
-        np.copyto(result, images.values, where=~images.valid)
-    moved, largest = [], 0.0
-    for index, scale in zip(mixing.mixed, mixing.scale, strict=True):
-        valid = images.channel(index)[1]
-        low, high = images.range(index)
-        largest = max(largest, float(np.abs([low, high]).max() * scale))
-        if clip and plan.settings[0].solver.traits.keeps_range:
-            # Unlike a component's, this clip may lead away from the minimiser.
-            clipped = np.clip(result[index], low, high)
-            within = ... if valid is None else valid
-            moved.append(_norm(clipped[within] - result[index][within]))
-            result[index] = clipped
-    if solution.distance is None:
-        return replace(solution, image=result)
-    rounding = 8 * len(mixing.mixed) * float(np.finfo(result.dtype).eps) * largest
-    distance = (solution.distance + rounding * math.sqrt(result.size)) * mixing.stretch
-    return replace(solution, image=result, distance=distance + math.hypot(*moved))
 
 
 def _error_bound(plan: Plan, images: Images, solution: Solution) -> float | None:
@@ -105,7 +75,7 @@ def _error_bound(plan: Plan, images: Images, solution: Solution) -> float | None
         rounding = float(limits.eps) * largest + float(limits.smallest_subnormal)
     cast = 0.0
     if units.output != values.dtype:
-        cast = _norm(units.from_output(units.to_output(values.copy())) - values) * (1 + 1e-9)
+        cast = norm(units.from_output(units.to_output(values.copy())) - values) * (1 + 1e-9)
     return (solution.distance + cast) / math.sqrt(count) + rounding
 
 
@@ -116,7 +86,9 @@ def _solve_all(plan: Plan, images: Images, threads: Threads, clip: bool) -> Solu
     solution = parts[0] if len(parts) == 1 else combined(parts, parts[0].image)
     del parts
     if plan.mixing is not None:
-        solution = _unmixed(plan, images, solution, clip)
+        solution = unmixed(
+            plan.mixing, images, solution, clip and plan.settings[0].solver.traits.keeps_range
+        )
     if images.valid is not None:
         np.copyto(solution.image, images.values, where=~images.valid)
     return solution

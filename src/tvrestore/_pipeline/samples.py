@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._core.problem import Problem
 from .._core.solver import Solver
 from .._linalg.arrays import Field
+from .._noise.correlation import autocorrelation
 from .._noise.model import NoiseModel
 from .._noise.shared_noise import component_shares
 from .._noise.standard import standardised
@@ -29,6 +30,7 @@ class NoisyCrops:
     correlation: float
     variance: Field | None
     stein: Field | None
+    model: NoiseModel | None = None
 
 
 def channel_crops(request: Request, crops: Images, index: int, model: NoiseModel) -> NoisyCrops:
@@ -38,7 +40,7 @@ def channel_crops(request: Request, crops: Images, index: int, model: NoiseModel
     if variance is not None:
         safe = values if valid is None else np.where(valid, values, model.reference or 0.0)
         stein = stein_kernel(model, safe, variance)
-    return NoisyCrops(values, valid, model.sigma, model.correlation, variance, stein)
+    return NoisyCrops(values, valid, model.sigma, model.correlation, variance, stein, model)
 
 
 def component_crops(
@@ -92,4 +94,5 @@ def tuning_sample(request: Request, solver: Solver, crops: NoisyCrops) -> Tuning
     )
     sigma = 1.0 if crops.sigma > 0 and problem.num_valid else 0.0
     grey_level = request.source.units.grey_level / unit
-    return TuningSample(problem, sigma, crops.correlation, stein, grey_level)
+    lags = tuple(autocorrelation(crops.correlation / h) for h in problem.spacing)
+    return TuningSample(problem, sigma, lags, stein, grey_level, crops.model)

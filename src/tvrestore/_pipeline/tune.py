@@ -68,7 +68,8 @@ def _from_sample(
     if tuning or request.noise is not None:
         models = tuple(_noise(request, sampler, channel) for channel in channels)
     # With a given weight and no stated noise the model is plain, whatever a refinement assumes.
-    noise = models if rule or request.noise is not None else None
+    modelled = rule or request.noise is not None or plan.settings[0].solver.traits.needs_noise
+    noise = models if modelled else None
     if request.joint:
         every = sampler.crops(channels)
         mixing = Mixing.of(every, noise)

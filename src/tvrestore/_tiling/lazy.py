@@ -18,7 +18,7 @@ from .._pipeline.plan import Plan
 from .._pipeline.request import Request
 from .._pipeline.restore import restore
 from .._pipeline.source import Source
-from .._pipeline.stored import is_dask
+from .._pipeline.stored import Window, is_dask
 from .._pipeline.tile_options import TileOptions
 from .count import with_fixed_counts
 from .grid import MEMORY, TileGrid, plan_grid, requested_sizes
@@ -30,8 +30,9 @@ class _RestoreTile:
     plan: Plan
     workers: int
 
-    def __call__(self, image: NDArray[Any], mask: NDArray[np.bool_] | None = None) -> NDArray[Any]:
-        return restore(self.plan, image, mask, Threads(self.workers), whole=False)[0]
+    def __call__(self, window: Window, image: NDArray[Any], mask: Any = None) -> NDArray[Any]:
+        plan = replace(self.plan, origin=tuple(window[a].start for a in self.plan.layout.smoothed))
+        return restore(plan, image, mask, Threads(self.workers), whole=False)[0]
 
 
 def _channel_needs(plan: Plan, index: int) -> TileNeeds:

@@ -46,15 +46,16 @@ class _Trimmed:
     grid: TileGrid
 
     def __call__(self, *tiles: Any, block_id: Any = None) -> NDArray[Any]:
-        result = self.function(*tiles)
-        tile = result[self.grid.windows(block_id)[1]]
+        outer, inner = self.grid.windows(block_id)
+        result = self.function(outer, *tiles)
+        tile = result[inner]
         return result if tile.shape == result.shape else tile.copy()  # a view would keep the halo
 
 
 def map_tiles(
     function: Callable[..., NDArray[Any]], arrays: Sequence[Any], grid: TileGrid, meta: NDArray[Any]
 ) -> Any:
-    """The dask array of ``function(*windows)``, for each tile's window of ``arrays``, trimmed."""
+    """The dask array of ``function(window, *parts)`` for each tile of ``arrays``, trimmed."""
     return dask.array.map_overlap(
         _Trimmed(function, grid),
         *(a.rechunk(grid.chunks) if is_dask(a) else _with_halos(a, grid) for a in arrays),

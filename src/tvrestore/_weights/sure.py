@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._core.problem import Problem
 from .._core.solver import Solver
 from .._linalg.arrays import Field
-from .._noise.correlation import blur_noise
+from .._noise.correlation import correlated
 from .tuning_sample import TuningSample
 
 _PROBE_SIZE = 0.1  # in units of the noise
@@ -28,8 +28,7 @@ def probe(sample: TuningSample, count: int) -> Field:
     size = count * problem.data[0].size
     words = np.random.PCG64(0).random_raw(-(-size // 64)).astype("<u8")
     signs = np.unpackbits(words.view(np.uint8), count=size).astype(problem.data.dtype) * 2 - 1
-    widths = [sample.correlation / h for h in problem.spacing]
-    return blur_noise(signs.reshape(count, *problem.shape), widths)
+    return correlated(signs.reshape(count, *problem.shape), sample.autocorrelation)
 
 
 def _counted(problem: Problem) -> NDArray[np.bool_] | None:

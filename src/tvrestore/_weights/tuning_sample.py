@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from .._core.problem import Problem
 from .._core.solver import Solver
 from .._linalg.arrays import Field
+from .._noise.model import NoiseModel
 
 
 @dataclass(frozen=True)
@@ -19,19 +20,23 @@ class TuningSample:
     sigma : float
         The noise in the problem's units: 1, or 0 for a noise-free image, which is scaled to a
         standard deviation of 1 instead.
-    correlation : float
-        As in `NoiseModel`.
+    autocorrelation : tuple of ndarray
+        The noise's along each axis, from 1 at a lag of 0 to the last lag that counts. That
+        between two pixels is the product over the axes.
     stein : ndarray or None
         See `stein_kernel`. None where the noise is constant.
     grey_level : float
         One 255th of the nominal range, in the problem's units.
+    model : NoiseModel or None
+        The channel's noise in the caller's units. None for a component of joint channels.
     """
 
     problem: Problem
     sigma: float
-    correlation: float
+    autocorrelation: tuple[Field, ...]
     stein: Field | None
     grey_level: float
+    model: NoiseModel | None
 
     def at_most(self, pixels: int) -> "TuningSample":
         """The first crops, as many as hold this many pixels, and at least one."""
