@@ -86,13 +86,18 @@ def _seconds(server, name):
     return float(server.stdout.readline())
 
 
-def main(commit, *wanted):
+def source_of(commit):
+    """The folder from which a commit's package is imported."""
     folder = Path(tempfile.gettempdir(), f"tvrestore-{commit}")  # kept, with its compiled kernels
     if not folder.exists():
         archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-    with _server(folder / "src") as old, _server(ROOT / "src") as new:
+    return folder / "src"
+
+
+def main(commit, *wanted):
+    with _server(source_of(commit)) as old, _server(ROOT / "src") as new:
         old.stdout.readline()
         names, rows = new.stdout.readline().strip().split("|"), []
         for name in (n for n in names if not wanted or any(word in n for word in wanted)):
