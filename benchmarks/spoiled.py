@@ -35,7 +35,8 @@ def trailing(clean, sigma, rng, memory):
 def reconstructed(clean, sigma, rng, window):
     """Filtered back-projection of white noise."""
     side = max(clean.shape)
-    noise = iradon(rng.normal(size=(3 * side // 2, 90)), output_size=side, filter_name=window)
+    sinogram = rng.normal(size=(3 * side // 2, 90))
+    noise = iradon(sinogram, output_size=side, filter_name=window, circle=False)
     return _added(clean, sigma, noise[: clean.shape[0], : clean.shape[1]])
 
 

@@ -11,3 +11,4 @@ from ._info import Info as Info
 from ._noise.model import NoiseModel as NoiseModel
 from ._progress import Progress as Progress
 from ._warnings import ConvergenceWarning as ConvergenceWarning
+from ._warnings import NoiseWarning as NoiseWarning

@@ -9,6 +9,10 @@ class ConvergenceWarning(UserWarning):
     """A solver reached ``max_num_iter`` before it reached ``eps``."""
 
 
+class NoiseWarning(UserWarning):
+    """The noise is of a kind, or was stated in a way, that makes the automatic weight doubtful."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the first frame outside this package."""
     frame: FrameType | None = sys._getframe()

@@ -17,7 +17,8 @@ channel_axis : int, optional
 channels : {"separate", "joint"}, optional
     Separate channels do not affect each other. Joint ones are scaled to equal noise and rotated
     to their principal components, each with its own weight, strongest first. That suits colour
-    and multispectral images. A pixel that is invalid in one joint channel is left as it is in all.
+    and multispectral images.
+    An invalid sample is predicted from its pixel's other channels, which are then restored.
 axes : int or sequence of int, optional
     The axes to smooth along; by default all but ``channel_axis``. The others form a stack of
     independent images that share one weight.

@@ -1,20 +1,24 @@
-"""Small blocks of an image, and their spectra."""
+"""Small blocks of an image that show its noise."""
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .._linalg.arrays import Field
-from .._linalg.dct import transformed
+from .._jit.simd import LANES
+from .._linalg.arrays import Field, read_only, strides_of
+from . import block_kernels
 
-_MAX_BLOCKS = 10_000
+_MAX_PIXELS = 640_000  # in all blocks together
 _ENOUGH_BLOCKS = 16
-_LOW_BAND = 0.7  # sum of the two frequencies, each from 0 to 1
+# Sparse photons and noise below one grey level have plateaus, as drawings do, but so many of the
+# pixels that differ from their neighbours are spikes.
+_MIN_SPIKES, _MIN_SHARE_OF_SPIKES = 24, 0.04
+
+Indices = NDArray[np.intp]
 
 
 @functools.cache
@@ -25,117 +29,114 @@ def cosine_matrix(size: int) -> Field:
 
 
 @dataclass(frozen=True)
-class Bands:
-    """For each block of ``pixels``, its mean and three estimates of its variance.
-
-    ``structure`` is from its low frequencies, ``level`` from the ``freedom`` others, and ``top``
-    from the upper half of those. ``overlap`` is as in `Blocks`.
-    """
-
-    mean: Field
-    structure: Field
-    level: Field
-    top: Field
-    freedom: int
-    pixels: int
-    overlap: float
-
-
-@dataclass(frozen=True)
 class Blocks:
-    """Blocks that show noise.
+    """Blocks in a stack of crops.
 
     Attributes
     ----------
-    shape : tuple of int
-        Of one block.
-    mean : ndarray
-        The intensity of each block.
-    power : ndarray
-        Squared DCT coefficients without the mean, by frequency and then by block.
+    values : ndarray
+        The crops, whose ``unit`` is that of all that is derived from them.
+    axes : tuple of int
+        Those of ``values`` along the rows and the columns of a block. The first is 0 in a signal.
+    starts, offsets : ndarray
+        Flat indices of each block's first pixel, and of its pixels from there.
     overlap : float
         About how many blocks hold as much evidence as one that shares no pixels.
+    sparse : bool
+        Whether the noise moves few pixels, so that even a constant block counts.
     """
 
-    shape: tuple[int, int]
-    mean: Field
-    power: Field
+    values: Field
+    unit: float
+    axes: tuple[int, int]
+    starts: Indices
+    offsets: Indices
     overlap: float
+    sparse: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.offsets.shape
+
+    def take(self, which: Any) -> "Blocks":
+        return replace(self, starts=self.starts[which])
+
+    def gather(self, array: NDArray[Any]) -> NDArray[Any]:
+        """The pixels of an array like ``values``, by row, column and block."""
+        return array.reshape(-1)[self.offsets[..., None] + self.starts]
+
+    def spectra(self) -> Field:
+        """DCT coefficients by frequency and block. The first is of a block less its first pixel."""
+        spectra = np.empty((self.offsets.size, len(self.starts)), np.float32)
+        matrices = tuple(cosine_matrix(size).astype(np.float32) for size in self.shape)
+        work = np.zeros((self.offsets.size + self.shape[1]) * LANES, np.float32)
+        blocks = read_only(self.values), self.starts, self.offsets
+        block_kernels.transform(*blocks, 1 / self.unit, matrices, work, spectra)
+        return spectra
 
     @functools.cached_property
-    def low(self) -> NDArray[np.bool_]:
-        """The frequencies at which structure shows: the low ones, and those along an axis."""
-        rows, columns = self.shape
-        i, j = np.ogrid[:rows, :columns]
-        if rows == 1:
-            return (j / columns < 0.4).ravel()[1:]
-        return ((i / rows + j / columns < _LOW_BAND) | (i * j == 0)).ravel()[1:]
+    def _mean_and_power(self) -> tuple[Field, Field]:
+        spectra, first = self.spectra(), self.values.reshape(-1)[self.starts].astype(float)
+        mean = first / self.unit + spectra[0] / math.sqrt(len(spectra))
+        spectra[0] = 0
+        return mean, np.square(spectra, out=spectra)
 
-    def bands(self, colour: Field | None = None) -> Bands:
-        """Sum up the spectra, divided by the ``colour`` of the noise if it is not white."""
-        power = self.power if colour is None else self.power / colour.astype(np.float32)[:, None]
-        rows, columns = self.shape
-        frequency = np.add.outer(np.arange(rows) / rows, np.arange(columns) / columns).ravel()[1:]
-        low = self.low
-        top = ~low & (frequency >= np.median(frequency[~low]))
-        sums = [power.sum(axis=0, where=band[:, None]) for band in (low, ~low & ~top, top)]
-        freedom = int((~low).sum())
-        return Bands(
-            self.mean,
-            sums[0] / max(int(low.sum()), 1),
-            (sums[1] + sums[2]) / freedom,
-            sums[2] / int(top.sum()),
-            freedom,
-            rows * columns,
-            self.overlap,
-        )
+    @property
+    def mean(self) -> Field:
+        """The intensity of each block."""
+        return self._mean_and_power[0]
+
+    @property
+    def power(self) -> Field:
+        """The squared `spectra`, with 0 in place of the mean."""
+        return self._mean_and_power[1]
 
 
-def _step(shape: tuple[int, ...], block: tuple[int, int]) -> int:
-    """The distance between blocks in a stack of planes."""
-    down, across = shape[1] - block[0] + 1, shape[2] - block[1] + 1
-    return math.ceil((shape[0] * down * across / _MAX_BLOCKS) ** (0.5 if down > 1 else 1))
+def _spread(values: Field, unit: float, axes: tuple[int, int], shape: tuple[int, int]) -> Blocks:
+    """Evenly spaced blocks in every plane."""
+    strides, counts = strides_of(values.shape), list(values.shape)
+    for axis, size in zip(axes, shape, strict=True):
+        counts[axis] -= size - 1
+    most = _MAX_PIXELS / max(math.prod(shape), 64)
+    step = math.ceil((math.prod(counts) / most) ** (0.5 if axes[0] and counts[axes[0]] > 1 else 1))
+    places = (
+        np.arange(0, count, step if axis and axis in axes else 1, np.intp) * strides[axis]
+        for axis, count in enumerate(counts)
+    )
+    starts = functools.reduce(np.add.outer, places).ravel()
+    starts = starts[:: -(-len(starts) // int(2 * most))]  # where the planes are many and tiny
+    rows, columns = (
+        np.arange(n, dtype=np.intp) * strides[a] for a, n in zip(axes, shape, strict=True)
+    )
+    overlap = math.prod(max(1, 0.6 * size / step) for size in shape)
+    return Blocks(values, unit, axes, starts.copy(), np.add.outer(rows, columns), overlap)
 
 
-def _cut(planes: NDArray[np.generic], shape: tuple[int, int]) -> NDArray[np.generic]:
-    """Evenly spaced blocks of a stack of planes, with the block's index last."""
-    windows = sliding_window_view(planes, shape, axis=(1, 2))
-    step = _step(planes.shape, shape)
-    return np.moveaxis(windows[:, ::step, ::step], (3, 4), (0, 1)).reshape(*shape, -1)
+def _has_spikes(blocks: Blocks) -> bool:
+    """Whether many inner pixels lie above, or below, all their neighbours."""
+    pixels = blocks.gather(blocks.values)
+    if pixels.shape[1] < 3:
+        return True
+    rows = slice(1, -1) if len(pixels) > 2 else slice(None)
+    around = [pixels[rows, :-2], pixels[rows, 2:]]
+    around += [pixels[:-2, 1:-1], pixels[2:, 1:-1]] if len(pixels) > 2 else []
+    centre, high, low = pixels[rows, 1:-1], np.max(around, axis=0), np.min(around, axis=0)
+    spikes, differing = (centre > high) | (centre < low), (centre != high) | (centre != low)
+    places = (blocks.offsets[rows, 1:-1, None] + blocks.starts)[spikes]
+    enough = min(_MIN_SPIKES, blocks.values.size / 40)
+    return (
+        len(np.unique(places)) >= enough and spikes.sum() > _MIN_SHARE_OF_SPIKES * differing.sum()
+    )
 
 
-def _has_plateau(blocks: Field) -> Any:
-    """Whether a block holds a constant patch: 3 by 3, or a run of 6 in one dimension."""
-    if len(blocks) < 3:
-        same = (blocks[:, 1:] == blocks[:1, :-1]).all(axis=0)
-        return sliding_window_view(same, min(5, len(same)), axis=0).all(axis=2).any(axis=0)
-    found = np.zeros(blocks.shape[2], bool)
-    runs = [(row[2:] == row[1:-1]) & (row[1:-1] == row[:-2]) for row in blocks]
-    for i in range(len(blocks) - 2):
-        level = (blocks[i, 2:] == blocks[i + 1, 2:]) & (blocks[i + 1, 2:] == blocks[i + 2, 2:])
-        found |= (runs[i] & runs[i + 1] & runs[i + 2] & level).any(axis=0)
-    return found
-
-
-def _share_of_spikes(blocks: Field) -> float:
-    """How many inner pixels lie above, or below, all their neighbours."""
-    if blocks.shape[1] < 3:
-        return 1.0
-    rows = slice(1, -1) if len(blocks) > 2 else slice(None)
-    around = [blocks[rows, :-2], blocks[rows, 2:]]
-    around += [blocks[:-2, 1:-1], blocks[2:, 1:-1]] if len(blocks) > 2 else []
-    centre = blocks[rows, 1:-1]
-    return float(((centre > np.max(around, axis=0)) | (centre < np.min(around, axis=0))).mean())
-
-
-def _clipped(blocks: Field, among: NDArray[np.bool_], extremes: Field, inward: int) -> Any:
+def _clipped(blocks: Blocks, among: NDArray[np.bool_], extremes: Field, inward: int) -> Any:
     """How many pixels of each block are clipped at one end, given each block's extreme there.
 
     Clipping piles pixels up at the limit, whereas zero photons are about as common as one.
     """
     limit = inward * (inward * extremes[among]).min()
     touching = among & (extremes == limit)
-    inside = inward * blocks[..., touching]
+    inside = inward * blocks.take(touching).gather(blocks.values)
     at_limit = inside == inward * limit
     if at_limit.sum() <= 4 * (inside == inside.min(where=~at_limit, initial=np.inf)).sum():
         return 0
@@ -144,71 +145,50 @@ def _clipped(blocks: Field, among: NDArray[np.bool_], extremes: Field, inward: i
     return counts
 
 
-def _showing_noise(blocks: Field) -> Field:
+def _showing_noise(blocks: Blocks) -> Blocks | None:
     """Leave out padding and saturation, which hide noise. A drawing has nothing else."""
-    low, high = blocks.min(axis=(0, 1)), blocks.max(axis=(0, 1))
+    count = len(blocks.starts)
+    extremes, plateau = np.empty((2, count), blocks.values.dtype), np.empty(count, bool)
+    block_kernels.survey(read_only(blocks.values), blocks.starts, blocks.offsets, extremes, plateau)
+    low, high = extremes
     varied = high > low
-    clean = varied & ~_has_plateau(blocks)
+    clean = varied & ~plateau
     if clean.any():
         clean &= _clipped(blocks, clean, low, 1) + _clipped(blocks, clean, high, -1) <= 2
     if clean.sum() >= max(0.1 * varied.sum(), 1):
-        return blocks if clean.all() else blocks.compress(clean, axis=2)
-    # Sparse photons and noise below one grey level have plateaus too, but spikes among them.
-    blocks = blocks.compress(varied, axis=2)
-    return blocks if blocks.size and _share_of_spikes(blocks) > 0.025 else blocks[..., :0]
+        return blocks.take(clean)
+    if varied.any() and _has_spikes(blocks := blocks.take(varied)):
+        return replace(blocks, sparse=True)
+    return None
 
 
 def find_blocks(
-    data: Field, valid: NDArray[np.bool_] | None, spacing: tuple[float, ...], small: bool = False
+    values: Field,
+    valid: NDArray[np.bool_] | None,
+    spacing: tuple[float, ...],
+    unit: float,
+    sides: tuple[int, ...] = (8, 4, 2),
 ) -> Blocks | None:
-    """Blocks in the plane of the two finest axes of a stack. None if no noise can be seen."""
-    if data.ndim == 2:
-        valid = None if valid is None else valid[:, None]
-        return find_blocks(data[:, None], valid, (1.0, 1.0), small)
-    axes = sorted(range(1, data.ndim), key=lambda a: (min(data.shape[a], 8), -spacing[a - 1], a))
-    rows, columns = (data.shape[axis] for axis in axes[-2:])
+    """Blocks in the plane of the two finest axes of a stack. None if no noise can be seen.
+
+    They have the first of ``sides`` that scattered invalid pixels leave whole often enough.
+    """
+    order = sorted(
+        range(1, values.ndim), key=lambda a: (min(values.shape[a], 8), -spacing[a - 1], a)
+    )
+    down = order[-2] if len(order) > 1 and values.shape[order[-2]] > 1 else 0
+    rows, columns = values.shape[down] if down else 1, values.shape[order[-1]]
     if columns < 2:
         return None
-
-    def planes(array: NDArray[np.generic]) -> NDArray[np.generic]:
-        return array.transpose(0, *axes).reshape(-1, rows, columns)
-
-    # Scattered invalid pixels can leave no large block whole.
-    sizes = [(8, 8), (4, 4), (2, 2)] if rows > 1 else [(1, 32), (1, 8)]
-    for height, width in [*sizes[small:], (1, 2)]:
-        shape = min(height, rows), min(width, columns)
-        blocks: Field = _cut(planes(data), shape)
+    sizes = [(side, side) if down else (1, side * side // 2) for side in sides]
+    for height, width in sizes + [(1, 2)] * (min(sides) == 2):
+        blocks = _spread(values, unit, (down, order[-1]), (min(height, rows), min(width, columns)))
         if valid is None:
             break
-        whole = _cut(planes(valid), shape).all(axis=(0, 1))
-        blocks = blocks.compress(whole, axis=2)
+        whole = blocks.gather(valid).all(axis=(0, 1))
+        blocks = blocks.take(whole)
         if whole.sum() >= min(_ENOUGH_BLOCKS, whole.size) + 0.02 * valid.mean() * whole.size:
             break
         if whole.mean() >= 0.2 * valid.mean():
             break
-    if blocks.size:
-        blocks = _showing_noise(blocks)
-    if not blocks.size:
-        return None
-    spectrum = transformed(blocks, *map(cosine_matrix, shape)).reshape(math.prod(shape), -1)
-    mean = spectrum[0] / math.sqrt(len(spectrum))
-    step = _step((data.size // (rows * columns), rows, columns), shape)
-    overlap = math.prod(max(1, 0.6 * size / step) for size in shape)
-    return Blocks(shape, mean, np.square(spectrum[1:], out=spectrum[1:]), overlap)
-
-
-def smallest(scores: Field, share: float, at_least: int) -> tuple[NDArray[np.intp], Field]:
-    """The indices of the lowest scores, and weights for them that add up to 1.
-
-    The weights fade out, so that rounding, which may swap two ranks, barely changes a mean.
-    """
-    count = min(len(scores), max(at_least, round(share * len(scores))))
-    chosen = np.sort(np.argpartition(scores, count - 1)[:count])
-    ranked = np.sort(scores[chosen])
-    last = ranked[-1]
-    fade = 0.5 * (last - ranked[count // 2])
-    if count == len(scores) or fade <= 0:
-        chosen = np.flatnonzero(scores <= last)
-        return chosen, np.full(len(chosen), 1 / len(chosen))
-    weights = np.minimum((last - scores[chosen].astype(float)) / fade, 1)
-    return chosen, weights / weights.sum()
+    return _showing_noise(blocks) if len(blocks.starts) else None

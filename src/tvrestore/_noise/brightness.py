@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
-from .blocks import Bands, smallest
-from .model import NoiseModel, rescaled
+from .bands import Bands, smallest
+from .model import NoiseModel
 
 _MAX_BINS = 13
 _TIE = 1e-5  # in units of the image's deviation
@@ -20,15 +20,16 @@ _FLATTEST = 0.2
 _MODEL_ERROR = 0.03  # relative: no camera follows the curve exactly
 _EVIDENCE = 35.0  # in chi-squared, for a curve over a constant
 _EVIDENCE_FOR_SPECKLE = 12.0  # for a parabola over a line
+_GOOD_FIT = 2.0  # in chi-squared for each bin
 _MIN_SPAN = 1.3  # ratio of variances below which a constant serves as well
 
 
 @dataclass(frozen=True)
 class _Points:
-    """For each bin: intensity, its square, variance, and two relative errors of that."""
+    """For each bin: intensity and its squared spread, variance, and two relative errors of that."""
 
     mean: Field
-    square: Field
+    spread: Field
     variance: Field
     scatter: Field
     texture: Field
@@ -54,19 +55,20 @@ def _bins(mean: Field) -> list[NDArray[np.intp]]:
 def _points(bands: Bands, bins: list[NDArray[np.intp]], expected: Field) -> _Points:
     rows = []
     flatness = bands.structure / expected  # or else the darkest of a bin would seem flattest
-    mean = bands.mean.astype(float)
-    columns = np.stack([mean, mean**2, bands.structure, bands.level, bands.top])
+    columns = np.stack([bands.mean, bands.structure, bands.level, bands.top])
     for members in bins:
         chosen, weights = smallest(flatness[members], _FLATTEST, 30)
-        rows.append([*(columns[:, members[chosen]] * weights).sum(axis=1), (weights**2).sum()])
-    mean, square, structure, level, top, share = np.transpose(rows)
+        means = (columns[:, members[chosen]] * weights).sum(axis=1)
+        spread = ((bands.mean[members[chosen]] - means[0]) ** 2 * weights).sum()
+        rows.append([*means, spread, (weights**2).sum()])
+    mean, structure, level, top, spread, share = np.transpose(rows)
     level, top = np.maximum(level, 1e-30), np.maximum(top, 1e-30)
     scatter = np.sqrt(2 * bands.overlap * share / bands.freedom + _MODEL_ERROR**2)
     # Texture fades with frequency. What all bins show is the noise's own colour.
     fading = level / top
     texture = 3 * np.maximum(fading - max(np.quantile(fading, 0.25), 1), 0)
     texture += 0.1 * np.sqrt(np.maximum(structure / level - 0.8, 0))
-    return _Points(mean, square, level, scatter, texture, bands.pixels)
+    return _Points(mean, spread, level, scatter, texture, bands.pixels)
 
 
 def _fit(points: _Points, basis: Field) -> tuple[Field, float]:
@@ -97,18 +99,21 @@ def _fit(points: _Points, basis: Field) -> tuple[Field, float]:
 
 
 def _rising(points: _Points, dark: float, sign: int) -> tuple[NoiseModel, float]:
-    """The best curve that rises from the intensity ``dark``, in the direction ``sign``."""
+    """The best curve in the intensity less ``dark``, which rises in the direction ``sign``."""
     x = sign * (points.mean - dark)
-    basis = np.stack([np.ones_like(x), x, points.square - dark * (2 * points.mean - dark)], axis=1)
+    basis = np.stack([np.ones_like(x), x, x * x + points.spread], axis=1)
     (line, misfit), (parabola, less) = _fit(points, basis[:, :2]), _fit(points, basis)
     a, b, c = (*line, 0.0) if misfit - less < _EVIDENCE_FOR_SPECKLE else parabola
-    return rescaled(NoiseModel(a=a, b=b, c=c), sign, dark), min(
-        misfit, less + _EVIDENCE_FOR_SPECKLE
-    )
+    return NoiseModel(a=a, b=sign * b, c=c), min(misfit, less + _EVIDENCE_FOR_SPECKLE)
 
 
-def fit_curve(bands: Bands, limits: tuple[float, float]) -> NoiseModel | None:
-    """The variance between these ``limits`` of intensity; None if it may well be constant."""
+def fit_curve(
+    bands: Bands, limits: tuple[float, float], strict: bool
+) -> tuple[NoiseModel, float] | None:
+    """The variance between these ``limits``, and the intensity from which its curve counts.
+
+    None if it may well be constant; or, if ``strict``, unless the curve fits every bin well.
+    """
     bins = _bins(bands.mean)
     if len(bins) < 3:
         return None
@@ -122,8 +127,10 @@ def fit_curve(bands: Bands, limits: tuple[float, float]) -> NoiseModel | None:
     darkest = (sign * bands.mean).min() - 0.5 * np.sqrt(points.variance[end])
     dark = sign * max(darkest, sign * limits[end])
     model, misfit = _rising(points, dark, sign)
-    fitted = model.variance(points.mean)
+    fitted = model.variance(points.mean - dark)
     if constant - misfit < max(_EVIDENCE, misfit) or fitted.max() < _MIN_SPAN * fitted.min():
         return None
-    expected = np.maximum(model.variance(bands.mean.astype(float)), 0.01 * points.variance.min())
-    return _rising(_points(bands, bins, expected), dark, sign)[0]
+    if strict and misfit > _GOOD_FIT * len(bins):
+        return None
+    expected = np.maximum(model.variance(bands.mean - dark), 0.01 * points.variance.min())
+    return _rising(_points(bands, bins, expected), dark, sign)[0], dark

@@ -5,52 +5,126 @@ noise the two are independent, so that choosing by one does not bias the other.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
-from .blocks import Bands, find_blocks, smallest
+from .bands import Bands
+from .blocks import Blocks, find_blocks
 from .brightness import fit_curve
-from .correlation import fit_colour
+from .colour import fit_colour, lags_between_planes, may_be_coloured
+from .correlation import gaussian_width
+from .grids import is_blocky, is_enlarged
 from .model import NoiseModel, rescaled
-from .standard import standardised
+from .spectrum import SIDE
+from .standard import mean_and_deviation
+from .tails import fit_tails
 
-_FLATTEST = 0.05
-_CROWDED = 3  # low frequencies over high ones; in the flattest blocks of noise, about 0.5
-_ROUNDING = 1e-6  # of the image's standard deviation: what float32 makes of a smooth image
+# Low frequencies over high ones. In the flattest blocks of noise, about 0.5.
+_FLAT, _TEXTURED, _CROWDED = 0.8, 1.2, 3
+_FEW_BLOCKS = 100  # that share no pixels
+_ROUNDING = 1e-6  # of a block's height: what float32 makes of a smooth image
 
-
-def _flattest_level(bands: Bands) -> float:
-    chosen, weights = smallest(bands.structure, _FLATTEST, 64)
-    variance = float((bands.level[chosen] * weights).sum())
-    return variance if variance > _ROUNDING**2 else 0.0
-
-
-def _without_flat_blocks(bands: Bands) -> bool:
-    flattest = smallest(bands.structure, _FLATTEST, 64)[0]
-    return bool(bands.structure[flattest].sum() > _CROWDED * bands.level[flattest].sum())
+Mask = NDArray[np.bool_] | None
+Spacing = tuple[float, ...]
 
 
-def fit_noise(
-    values: Field, valid: NDArray[np.bool_] | None, spacing: tuple[float, ...]
-) -> NoiseModel:
+class _Measured(NamedTuple):
+    """A model in the unit of some blocks, and in their intensity less ``dark``."""
+
+    blocks: Blocks
+    bands: Bands
+    model: NoiseModel
+    dark: float
+    lags: dict[int, Field]
+
+
+def _curve(
+    blocks: Blocks, bands: Bands, valid: Mask, strict: bool
+) -> tuple[NoiseModel, float] | None:
+    known = blocks.values if valid is None else blocks.values[valid]
+    limits = float(known.min()) / blocks.unit, float(known.max()) / blocks.unit
+    return fit_curve(bands, limits, strict)
+
+
+def _only_rounding(blocks: Blocks, bands: Bands) -> bool:
+    """Whether the flattest blocks hold no more than the errors of a smooth image's floats."""
+    chosen, weights = bands.flattest()
+    height = np.abs(bands.mean[chosen])
+    stored = np.maximum(np.finfo(blocks.values.dtype).eps * height, _ROUNDING * height.clip(0, 1))
+    errors = stored**2 + _ROUNDING**2 * bands.structure[chosen]
+    return bool(weights[bands.level[chosen] <= errors].sum() > 0.5)
+
+
+def _coloured(values: Field, valid: Mask, spacing: Spacing, unit: float) -> _Measured | None:
+    blocks = find_blocks(values, valid, spacing, unit, (SIDE,))
+    if blocks is None or blocks.sparse:
+        return None
+    known = values if valid is None else np.where(valid, values, np.nan)
+    colour = fit_colour(blocks, is_enlarged(known) or is_blocky(known, blocks.axes[1]))
+    if colour is None:
+        return None
+    curve = None if colour.textured else _curve(blocks, colour.bands, valid, strict=True)
+    model, dark = curve or (NoiseModel(a=colour.variance), 0.0)
+    return _Measured(blocks, colour.bands, model, dark, colour.lags)
+
+
+def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Measured:
+    flattest = bands.flattest()[0]
+    crowding = bands.structure[flattest].sum() / max(bands.level[flattest].sum(), 1e-30)
+    if crowding > _CROWDED:
+        # No block is flat, but smaller ones may fit between the edges.
+        smaller = find_blocks(blocks.values, valid, spacing, blocks.unit, (4, 2))
+        if smaller and (fine := Bands.white(smaller)).flattest_level() < bands.flattest_level():
+            blocks, bands = smaller, fine
+    if crowding < 2 * _FLAT and (curve := _curve(blocks, bands, valid, crowding > _TEXTURED)):
+        return _Measured(blocks, bands, *curve, {})
+    tails, variance = fit_tails(blocks, bands)
+    if crowding > _TEXTURED and tails == 1:
+        # White noise is no stronger than the highest frequencies, where texture is still fading.
+        top = replace(bands, level=bands.top).flattest_level()
+        variance *= min(top / max(variance, 1e-30), 1) ** 2
+    few = len(blocks.starts) < _FEW_BLOCKS * blocks.overlap
+    variance *= min((_FLAT if few else 2 * _FLAT) / crowding, 1) ** 0.75 if crowding else 1
+    return _Measured(blocks, bands, NoiseModel(a=variance, tails=tails), 0.0, {})
+
+
+def _measure(values: Field, valid: Mask, spacing: Spacing, unit: float) -> _Measured | None:
+    blocks = find_blocks(values, valid, spacing, unit)
+    if blocks is not None and _only_rounding(blocks, bands := Bands.white(blocks)):
+        blocks = None
+    if blocks is None or blocks.sparse:
+        suspect = is_enlarged(values if valid is None else np.where(valid, values, np.nan))
+    else:
+        suspect = may_be_coloured(blocks, bands)
+    if suspect and (measured := _coloured(values, valid, spacing, unit)):
+        return measured
+    return blocks and _white(blocks, bands, valid, spacing)
+
+
+def _with_lags(measured: _Measured, valid: Mask) -> NoiseModel:
+    blocks, bands, model, _, lags = measured
+    each = [
+        lags.get(a, ()) if a in blocks.axes else lags_between_planes(blocks, bands, valid, a)
+        for a in range(1, blocks.values.ndim)
+    ]
+    if not any(map(len, each)):
+        return model
+    width = gaussian_width(float(np.mean([sum(each[a - 1][:1]) for a in blocks.axes if a])))
+    return replace(model, correlation=width, autocorrelation=tuple(map(tuple, each)))
+
+
+def fit_noise(values: Field, valid: Mask, spacing: Spacing) -> NoiseModel:
     """The simplest model that a stack of crops supports, with their mean as its reference."""
-    data, mean, deviation = standardised(values, valid)
-    blocks = find_blocks(data, valid, spacing) if deviation else None
-    if blocks is None:
+    mean, unit = mean_and_deviation(values, valid)
+    if not unit or (measured := _measure(values, valid, spacing, unit)) is None:
         return NoiseModel(reference=mean)
-    if not 1e-140 < deviation < 1e140:
+    if not 1e-140 < unit < 1e140:
         raise ValueError(
-            f"image varies by {deviation:.3g}, so its variance does not fit a float. Rescale it."
+            f"image varies by {unit:.3g}, so its variance does not fit a float. Rescale it."
         )
-    width, colour = fit_colour(blocks)
-    bands = blocks.bands(colour)
-    if colour is None and _without_flat_blocks(bands):  # smaller ones may fit between the edges
-        smaller = find_blocks(data, valid, spacing, small=True)
-        bands = min(bands, (smaller or blocks).bands(), key=_flattest_level)
-    constant = NoiseModel(a=_flattest_level(bands))
-    if constant.a == 0:
-        return NoiseModel(reference=mean)
-    model = fit_curve(bands, (float(data.min()), float(data.max()))) or constant
-    return rescaled(replace(model, correlation=width, reference=0.0), deviation, mean)
+    return replace(
+        rescaled(_with_lags(measured, valid), unit, measured.dark * unit), reference=mean
+    )

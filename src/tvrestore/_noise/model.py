@@ -4,7 +4,19 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._checks import flag, number
+from .._checks import flag, is_sequence, number, shown
+
+_ROUNDING = 1e-14
+_FAR = 1e6  # times the variance: terms this large cancel enough digits to need an anchor
+
+
+def _checked_lags(given: Any) -> tuple[tuple[float, ...], ...]:
+    if not (is_sequence(given) and all(map(is_sequence, given))):
+        raise TypeError(
+            f"{shown('autocorrelation', given)} is not a sequence for each axis. Pass one such as "
+            "((), (0.6, 0.2)), for noise that is correlated along rows only."
+        )
+    return tuple(tuple(number("autocorrelation", x, -1, 1) for x in lags) for lags in given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +38,16 @@ class NoiseModel:
     counts : bool
         Whether the model is in an integer image's stored counts, and so is scaled with the image.
         Otherwise it is in the units of ``weight``.
+    autocorrelation : tuple of tuple of float
+        For each smoothed axis, the correlation of pixels that lie 1, 2, ... apart along it. If
+        given, it takes the place of ``correlation``, which an estimate still sets to the width
+        that comes nearest.
+    tails : float
+        1 for Gaussian noise, and more where outliers are common: about 1.25 for Laplace's
+        distribution. The automatic weight takes the variance to be so many times as large.
+    anchor : (float, float) or None
+        An intensity and the variance there. On a huge offset, ``a`` has too few digits to give the
+        variance, so an estimate adds this. It is ignored unless it agrees with ``a``.
 
     Examples
     --------
@@ -41,15 +63,25 @@ class NoiseModel:
     correlation: float = 0.0
     reference: float | None = None
     counts: bool = False
+    autocorrelation: tuple[tuple[float, ...], ...] = ()
+    tails: float = 1.0
+    anchor: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        checked = {
+        checked: dict[str, Any] = {
             "b": number("b", self.b, -math.inf),
             "c": number("c", self.c),
             "a": number("a", self.a, 0 if self.is_constant else -math.inf),
             "correlation": number("correlation", self.correlation, 0, 32),
             "counts": flag("counts", self.counts),
+            "autocorrelation": _checked_lags(self.autocorrelation),
+            "tails": number("tails", self.tails, 1, 100),
         }
+        if self.anchor is not None:
+            at, variance = (number("anchor", each, -math.inf) for each in self.anchor)
+            terms = self.a, self.b * at, self.c * at * at
+            agrees = abs(sum(terms) - variance) <= _ROUNDING * sum(map(abs, terms))
+            checked["anchor"] = (at, variance) if agrees else None
         if self.reference is not None:
             checked["reference"] = number("reference", self.reference, -math.inf)
         for name, value in checked.items():
@@ -90,7 +122,10 @@ class NoiseModel:
 
     def variance(self, intensity: Any) -> Any:
         """The variance at an intensity, or at each of an array. Negative below the dark level."""
-        return self.a + (self.b + self.c * intensity) * intensity
+        if self.anchor is None:
+            return self.a + (self.b + self.c * intensity) * intensity
+        at, variance = self.anchor
+        return variance + (self.b + 2 * self.c * at + self.c * (intensity - at)) * (intensity - at)
 
     @property
     def sigma(self) -> float:
@@ -105,11 +140,14 @@ class NoiseModel:
 
 def rescaled(model: NoiseModel, factor: float, offset: float = 0.0) -> NoiseModel:
     """The model for the image ``factor * image + offset``."""
-    a, b = model.a * factor * factor, model.b * factor
+    a, b, c = model.a * factor * factor, model.b * factor, model.c
+    at, variance = model.anchor or (0.0, model.a)
+    far = model.anchor is not None or c * offset * offset > _FAR * (abs(a) + c * factor * factor)
     return replace(
         model,
-        a=a + (model.c * offset - b) * offset,
-        b=b - 2 * model.c * offset,
+        a=a + (c * offset - b) * offset,
+        b=b - 2 * c * offset,
         reference=None if model.reference is None else model.reference * factor + offset,
         counts=False,
+        anchor=(at * factor + offset, variance * factor * factor) if far else None,
     )

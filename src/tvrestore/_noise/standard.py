@@ -1,6 +1,7 @@
 """Crops without their units, so that no choice depends on an offset or a scale."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,27 +22,31 @@ def mean_of(values: Field, valid: NDArray[np.bool_] | None) -> float:
     return mean if math.isfinite(mean) else float((chosen / chosen.size).sum())
 
 
-def standardised(
-    values: Field, valid: NDArray[np.bool_] | None, unit: float = 0.0, dtype: Any = np.float32
-) -> tuple[Field, float, float]:
-    """``(values - mean) / unit`` with 0 at invalid pixels, the mean, and the unit.
-
-    Without a unit, the mean absolute deviation is taken. That is 0 for a constant image.
-    """
-    mean = mean_of(values, valid)
+def _centred(
+    values: Field, valid: NDArray[np.bool_] | None, mean: float
+) -> Iterator[tuple[slice, Field]]:
+    """In pieces, since fresh memory for a whole copy in float64 costs more than the arithmetic."""
     flat, known = values.reshape(-1), None if valid is None else valid.reshape(-1)
-
-    def centred(part: slice) -> Field:
+    for start in range(0, flat.size, _PIECE):
+        part = slice(start, start + _PIECE)
         piece = np.subtract(flat[part], mean, dtype=float)
         if known is not None:
             piece[~known[part]] = 0
-        return piece
+        yield part, piece
 
-    # Piece by piece, since fresh memory for a whole copy in float64 costs more than the sums.
-    parts = [slice(start, start + _PIECE) for start in range(0, flat.size, _PIECE)]
-    if not unit and (count := flat.size if known is None else np.count_nonzero(known)):
-        unit = sum(float((np.abs(centred(part)) / count).sum()) for part in parts)
-    result = np.empty(flat.size, dtype)
-    for part in parts:
-        np.divide(centred(part), unit or 1.0, out=result[part])
-    return result.reshape(values.shape), mean, unit
+
+def mean_and_deviation(values: Field, valid: NDArray[np.bool_] | None) -> tuple[float, float]:
+    """The mean, and the mean absolute deviation from it. That is 0 for a constant image."""
+    mean, count = mean_of(values, valid), values.size if valid is None else np.count_nonzero(valid)
+    pieces = (np.abs(piece) / max(count, 1) for _, piece in _centred(values, valid, mean))
+    return mean, sum(float(piece.sum()) for piece in pieces)
+
+
+def standardised(
+    values: Field, valid: NDArray[np.bool_] | None, mean: float, unit: float, dtype: Any
+) -> Field:
+    """``(values - mean) / unit``, with 0 at invalid pixels."""
+    result = np.empty(values.size, dtype)
+    for part, piece in _centred(values, valid, mean):
+        np.divide(piece, unit, out=result[part])
+    return result.reshape(values.shape)

@@ -8,23 +8,34 @@ from .._linalg.arrays import Field
 from .._linalg.diffusion import local_mean
 from .model import NoiseModel
 
-_MIN_VARIANCE = 1e-6  # relative to the reference: a weight must stay positive
+_FEW_PHOTONS = 0.07  # a pixel
+_MIN_VARIANCE, _MIN_SPECKLE_VARIANCE = 1e-6, 1e-18
 _MAX_VARIANCE = 1e12
 
 
 def _relative(model: NoiseModel, intensity: Field) -> Field:
     """Overwrite intensities with their variance, relative to that at the reference."""
     assert model.reference is not None
-    slope = (model.b + 2 * model.c * model.reference) / model.sigma
+    variance = model.sigma**2
+    # From the vertex of a parabola, so that the darkest of many decades keep their digits.
+    start = -model.b / (2 * model.c) if model.c else model.reference
+    if not model.variance(start) > -variance:
+        start = model.reference
+    slope = (model.b + 2 * model.c * start) / model.sigma
     with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
-        intensity -= model.reference
+        intensity -= start
         intensity /= model.sigma
-        if model.c:
-            intensity *= model.c * intensity + slope
-        else:
-            intensity *= slope
-        intensity += 1
+        intensity *= model.c * intensity + slope if model.c else slope
+        intensity += model.variance(start) / variance
     return intensity
+
+
+def _least_variance(model: NoiseModel) -> float:
+    """Relative to the reference. A weight must stay positive."""
+    if model.c:
+        return _MIN_SPECKLE_VARIANCE
+    # Where most neighbourhoods hold no photon, an empty one is no darker than the rest.
+    return 1.0 if model.sigma**2 < _FEW_PHOTONS * model.b**2 else _MIN_VARIANCE
 
 
 def local_variance(
@@ -38,7 +49,7 @@ def local_variance(
     if model.is_constant or model.sigma == 0:
         return None
     variance = _relative(model, local_mean(values, valid, spacing, threads))
-    np.clip(variance, _MIN_VARIANCE, _MAX_VARIANCE, out=variance)
+    np.clip(variance, _least_variance(model), _MAX_VARIANCE, out=variance)
     if valid is not None:
         variance[~valid] = 1
     return variance

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from .._core.solver import Solver, default_crop
 from .._linalg.arrays import Field
 from .._progress import Reporter
-from .._warnings import warn
+from .._warnings import NoiseWarning, warn
 from .images import Images, value_range
 from .source import Source
 from .stored import Window, is_dask
 
 _WHOLE = 2**17  # pixels: a smaller image is not cut
 _PIXELS = 2**18
+_MAX_VALUES = 2**26  # in all channels together
 _EXACT_MEAN = 2**22
 _MAX_CROPS = 512
 _MAX_CELLS = 2**15  # that are searched for content in memory
@@ -41,13 +42,19 @@ def _spread(counts: list[int], most: int) -> NDArray[np.intp]:
     return np.transpose(np.unravel_index(flat[first], counts))
 
 
-def _windows(source: Source, crop: tuple[int, ...], most: int) -> Iterator[Window]:
+def cell_sizes(source: Source, crop: tuple[int, ...]) -> list[int]:
+    """A crop's length along every axis of the array."""
     shape, layout = source.image.shape, source.layout
     sizes = [1] * len(shape)
     for axis, size in zip(layout.smoothed, crop, strict=True):
         sizes[axis] = size
     if layout.channel is not None:
         sizes[layout.channel] = shape[layout.channel]
+    return sizes
+
+
+def _windows(source: Source, crop: tuple[int, ...], most: int) -> Iterator[Window]:
+    shape, sizes = source.image.shape, cell_sizes(source, crop)
     counts = [-(-length // size) for length, size in zip(shape, sizes, strict=True)]
     starts = (
         _spread(counts, most) * np.subtract(shape, sizes) // np.maximum(np.subtract(counts, 1), 1)
@@ -62,7 +69,8 @@ def _stack(arrays: Sequence[Any]) -> Any:
     return np.array(arrays)
 
 
-def _read(source: Source, windows: list[Window]) -> Images:
+def read_windows(source: Source, windows: list[Window]) -> Images:
+    """Parts of one shape, as a stack."""
     mask = source.mask
     parts: Any = [(source.image[at], None if mask is None else mask[at]) for at in windows]
     if is_dask(source.image) or is_dask(mask):
@@ -107,7 +115,8 @@ class CropSampler:
         self._seen = 0
 
     @functools.cached_property
-    def _crop(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
+        """Of one crop."""
         source, shape = self._source, self._source.image_shape
         shapes = {solver.crop_shape(len(shape)) for solver in set(self._solvers)}
         wanted = tuple(map(max, zip(*shapes or [default_crop(len(shape))], strict=True)))
@@ -118,17 +127,18 @@ class CropSampler:
 
     @functools.cached_property
     def _count(self) -> int:
-        return min(max(_PIXELS // max(math.prod(self._crop), 1), 1), _MAX_CROPS)
+        pixels = min(_PIXELS, _MAX_VALUES // max(self._source.num_channels, 1))
+        return min(max(pixels // max(math.prod(self.shape), 1), 1), _MAX_CROPS)
 
     @functools.cached_property
     def _windows(self) -> Iterator[Window]:
         most = _MAX_LAZY_CELLS if self._source.lazy else _MAX_CELLS
-        return _windows(self._source, self._crop, most)
+        return _windows(self._source, self.shape, most)
 
     def _read_more(self) -> bool:
         windows = [at for _, at in zip(range(self._count), self._windows, strict=False)]
         if windows:
-            crops = _read(self._source, windows)
+            crops = read_windows(self._source, windows)
             content = _has_content(crops)
             keep: Any = content.any(axis=0)
             keep[0] |= not self._rounds  # so that a blank image still has a sample
@@ -145,7 +155,7 @@ class CropSampler:
         source = self._source
         if source.image.size > _EXACT_MEAN:
             return self.crops([channel]).channel(0)
-        return _read(source, [(slice(None),) * len(source.image.shape)]).channel(channel)
+        return read_windows(source, [(slice(None),) * len(source.image.shape)]).channel(channel)
 
     def crops(self, channels: list[int]) -> Images:
         """The first crops in which any of these channels has content; else one blank crop."""
@@ -160,12 +170,13 @@ class CropSampler:
         if not found:
             chosen[0][0] = True
             if (
-                self._seen * math.prod(self._crop) * self._source.num_channels
+                self._seen * math.prod(self.shape) * self._source.num_channels
                 < self._source.image.size
             ):
                 warn(
                     f"All {self._seen} crops sampled from the image are blank, so it seems "
-                    "noise-free. If it has content elsewhere, pass weight and noise from that part."
+                    "noise-free. If it has content elsewhere, pass weight and noise from that part.",
+                    NoiseWarning,
                 )
 
         def gather(arrays: list[NDArray[Any]]) -> NDArray[Any]:

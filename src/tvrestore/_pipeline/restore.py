@@ -38,8 +38,10 @@ def solve_channels(plan: Plan, images: Images, threads: Threads, clip: bool) -> 
     count, mixing = len(plan.settings), plan.mixing
     fields, variances = images, None
     if mixing is not None:
-        fields = mixing.forward(images)
-        variances = mixing.variances([plan.variance(images, i, threads) for i in range(count)])
+        fields = mixing.forward(images, threads)
+        variances = mixing.variances(
+            [plan.variance(images, i, threads) for i in range(count)], threads
+        )
     result = np.empty_like(fields.values) if count > 1 else None
     parts = []
     for index, setting in enumerate(plan.settings):
@@ -87,7 +89,11 @@ def _solve_all(plan: Plan, images: Images, threads: Threads, clip: bool) -> Solu
     del parts
     if plan.mixing is not None:
         solution = unmixed(
-            plan.mixing, images, solution, clip and plan.settings[0].solver.traits.keeps_range
+            plan.mixing,
+            images,
+            solution,
+            clip and plan.settings[0].solver.traits.keeps_range,
+            threads,
         )
     if images.valid is not None:
         np.copyto(solution.image, images.values, where=~images.valid)

@@ -1,7 +1,8 @@
 """From crops and their noise models to what a rule for the weight sees."""
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,75 +10,86 @@ from numpy.typing import NDArray
 from .._core.problem import Problem
 from .._core.solver import Solver
 from .._linalg.arrays import Field
-from .._noise.correlation import autocorrelation
+from .._noise.correlation import autocorrelations, of_sums
 from .._noise.model import NoiseModel
+from .._noise.quantum import quantum
 from .._noise.shared_noise import component_shares
-from .._noise.standard import standardised
+from .._noise.standard import mean_and_deviation, mean_of, standardised
 from .._noise.variance_map import local_variance, stein_kernel
 from .._weights.tuning_sample import TuningSample
+from .crops import CropSampler
 from .images import Images
 from .joint import Mixing
+from .rare_features import RareFeatures
 from .request import Request
 
 
 @dataclass(frozen=True)
-class NoisyCrops:
+class _NoisyCrops:
     """The crops of one channel or component, and what is known of their noise."""
 
     values: Field
     valid: NDArray[np.bool_] | None
     sigma: float
-    correlation: float
+    autocorrelation: tuple[Field, ...]
+    tails: float
     variance: Field | None
     stein: Field | None
     model: NoiseModel | None = None
 
 
-def channel_crops(request: Request, crops: Images, index: int, model: NoiseModel) -> NoisyCrops:
+def _of_channel(request: Request, crops: Images, index: int, model: NoiseModel) -> _NoisyCrops:
     values, valid = crops.channel(index)
     variance = local_variance(model, values, valid, request.source.layout.spacing, request.threads)
     stein = None
     if variance is not None:
         safe = values if valid is None else np.where(valid, values, model.reference or 0.0)
         stein = stein_kernel(model, safe, variance)
-    return NoisyCrops(values, valid, model.sigma, model.correlation, variance, stein, model)
+    lags = autocorrelations(model, request.source.layout.spacing)
+    return _NoisyCrops(values, valid, model.sigma, lags, model.tails, variance, stein, model)
 
 
-def component_crops(
+def _of_components(
     request: Request, crops: Images, noise: tuple[NoiseModel, ...], mixing: Mixing
-) -> list[NoisyCrops]:
-    channels = [channel_crops(request, crops, index, model) for index, model in enumerate(noise)]
-    components = mixing.forward(crops)
-    variances = mixing.variances([each.variance for each in channels])
-    steins = mixing.variances([each.stein for each in channels])
+) -> list[_NoisyCrops]:
+    channels = [_of_channel(request, crops, index, model) for index, model in enumerate(noise)]
+    components = mixing.forward(crops, request.threads)
+    variances = mixing.variances([each.variance for each in channels], request.threads)
+    steins = mixing.variances([each.stein for each in channels], request.threads)
     mixed, count = mixing.mixed, len(mixing.mixed)
-    widths = (mixing.rotation**2 * [noise[index].correlation for index in mixed]).sum(axis=1)
+    squares = mixing.rotation**2
+    lags = of_sums([channels[index].autocorrelation for index in mixed], squares) if count else []
+    # A sum of independent noises is nearer to a Gaussian than they are.
+    tails = 1 + (squares**2 * [noise[index].tails - 1 for index in mixed]).sum(axis=1)
     shares = np.ones(count)
     if request.noise is None and count > 1:
         shares = component_shares(
             np.stack([channels[index].values / np.float64(noise[index].sigma) for index in mixed]),
-            components.channel(0)[1],
+            None if crops.valid is None else crops.valid[mixed].all(axis=0),
             mixing.rotation,
             None if variances[0] is None else np.array(variances[:count]),
-            float(widths.mean()),
+            np.mean([[each[1:2].sum() for each in axes] for axes in lags], axis=0),
+            request.threads,
         )
     rotated = [
-        NoisyCrops(
-            *components.channel(k), mixing.sigma * math.sqrt(share), width, variances[k], steins[k]
-        )
-        for k, (share, width) in enumerate(zip(shares, widths.tolist(), strict=True))
+        _NoisyCrops(*components.channel(k), sigma, lags[k], tails[k], variances[k], steins[k])
+        for k, sigma in enumerate((mixing.sigma * np.sqrt(shares)).tolist())
     ]
     return rotated + [channels[index] for index in mixing.apart]
 
 
-def tuning_sample(request: Request, solver: Solver, crops: NoisyCrops) -> TuningSample:
+def _standardised(request: Request, solver: Solver, crops: _NoisyCrops) -> TuningSample:
     real = np.float32 if math.isfinite(solver.traits.float32_eps) else np.float64
+    values, valid = crops.values, crops.valid
+    mean, unit = (
+        (mean_of(values, valid), crops.sigma) if crops.sigma else mean_and_deviation(values, valid)
+    )
+    unit = unit or 1.0
     with np.errstate(over="ignore"):
-        data, mean, unit = standardised(crops.values, crops.valid, crops.sigma, real)
+        data = standardised(values, valid, mean, unit, real)
     if real == np.float32 and max(-data.min(), data.max()) > 1e4:  # it rounds the noise away
         real = np.float64
-        data = standardised(crops.values, crops.valid, crops.sigma, real)[0]
-    unit = unit or 1.0
+        data = standardised(values, valid, mean, unit, real)
     weight_map = stein = None
     if crops.variance is not None and crops.stein is not None:
         weight_map = np.sqrt(crops.variance).astype(real, copy=False)
@@ -94,5 +106,74 @@ def tuning_sample(request: Request, solver: Solver, crops: NoisyCrops) -> Tuning
     )
     sigma = 1.0 if crops.sigma > 0 and problem.num_valid else 0.0
     grey_level = request.source.units.grey_level / unit
-    lags = tuple(autocorrelation(crops.correlation / h) for h in problem.spacing)
-    return TuningSample(problem, sigma, lags, stein, grey_level, crops.model)
+    # A stated sigma says nothing of steps, and a drawing's are no noise.
+    counted = request.noise is None or (crops.model is not None and crops.model.b != 0)
+    step = quantum(values, valid) / unit if counted and sigma else 0.0
+    lags = crops.autocorrelation
+    return TuningSample(problem, sigma, lags, stein, grey_level, crops.model, crops.tails, step)
+
+
+class Samples:
+    """The `TuningSample` of each channel, or of each component under a ``mixing``.
+
+    Unless the noise is ``modelled``, the weight is the same at every pixel.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        sampler: CropSampler,
+        noise: tuple[NoiseModel, ...],
+        mixing: Mixing | None,
+        modelled: bool,
+    ) -> None:
+        self._request, self._sampler, self._noise, self._modelled = (
+            request,
+            sampler,
+            noise,
+            modelled,
+        )
+        self._rare = RareFeatures(request.source, sampler, request.threads.progress)
+        self._every, self._mixing = list(range(len(noise))), mixing
+        if mixing is not None:
+            crops = sampler.crops(self._every)
+            self._mixing = mixing if modelled else Mixing.of(crops, noise, request.threads)
+            self._components = _of_components(request, crops, noise, self._mixing)
+
+    def _finished(self, crops: _NoisyCrops, solver: Solver) -> TuningSample:
+        plain = crops if self._modelled else replace(crops, variance=None, stein=None)
+        return _standardised(self._request, solver, plain)
+
+    @functools.cached_property
+    def _rare_components(self) -> tuple[list[_NoisyCrops], Field] | None:
+        assert self._mixing is not None
+        found = self._rare.crops(self._every)
+        return found and (
+            _of_components(self._request, found[0], self._noise, self._mixing),
+            found[1],
+        )
+
+    def _with_rare_features(self, index: int, solver: Solver) -> TuningSample | None:
+        if self._mixing is None:
+            if (found := self._rare.crops([index])) is None:
+                return None
+            crops, shares = (
+                _of_channel(self._request, found[0], index, self._noise[index]),
+                found[1],
+            )
+        else:
+            if self._rare_components is None:
+                return None
+            components, shares = self._rare_components
+            crops = replace(components[index], sigma=self._components[index].sigma)
+        return replace(self._finished(crops, solver), shares=shares)
+
+    def of(self, index: int, solver: Solver) -> TuningSample:
+        if self._mixing is None:
+            crops = _of_channel(self._request, self._sampler.crops([index]), 0, self._noise[index])
+        else:
+            crops = self._components[index]
+        sample, source = self._finished(crops, solver), self._request.source
+        if sample.problem.data[0].size * source.num_channels == source.image.size:
+            return sample
+        return replace(sample, widen=functools.partial(self._with_rare_features, index, solver))

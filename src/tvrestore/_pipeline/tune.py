@@ -13,12 +13,16 @@ from .._linalg.arrays import Field
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
 from .._noise.standard import mean_of
-from .._weights.tuning_sample import Refinement, Rule
+from .._warnings import NoiseWarning, warn
+from .._weights.tuning_sample import Refinement, Rule, TuningSample
 from .crops import CropSampler
-from .joint import Mixing
+from .images import Images
+from .joint import Mixing, refuse_many
 from .plan import Plan, Setting
 from .request import Request
-from .samples import NoisyCrops, channel_crops, component_crops, tuning_sample
+from .samples import Samples
+
+_DWARFS = 2  # times the range. No noise can be half as large as that.
 
 
 def _completed(model: NoiseModel, values: Field, valid: NDArray[np.bool_] | None) -> NoiseModel:
@@ -34,24 +38,33 @@ def _completed(model: NoiseModel, values: Field, valid: NDArray[np.bool_] | None
     return model
 
 
+def _warn_if_overstated(model: NoiseModel, crops: Images) -> None:
+    low, high = crops.range(0)
+    span = float(high.max()) - float(low.min())
+    if 0 < _DWARFS * span < model.sigma:
+        warn(
+            f"noise has a standard deviation of {model.sigma:.3g}, but the image spans only "
+            f"{span:.3g}, so it is flattened. Integers are scaled to the range 0 to 1: for noise "
+            "in stored counts, pass preserve_range=True.",
+            NoiseWarning,
+        )
+
+
 def _noise(request: Request, sampler: CropSampler, channel: int) -> NoiseModel:
     if request.noise is None:
         request.threads.progress.tick()
         return fit_noise(*sampler.crops([channel]).channel(0), request.source.layout.spacing)
     model = request.noise[channel]
-    if model.is_constant or model.reference is not None:
-        return model
-    return _completed(model, *sampler.for_mean(channel))
+    if not model.is_constant and model.reference is None:
+        model = _completed(model, *sampler.for_mean(channel))
+    if isinstance(request.weight, str):
+        _warn_if_overstated(model, sampler.crops([channel]))
+    return model
 
 
 def _tuned(
-    request: Request,
-    setting: Setting,
-    crops: NoisyCrops,
-    rule: Rule | None,
-    refine: Refinement | None,
+    setting: Setting, sample: TuningSample, rule: Rule | None, refine: Refinement | None
 ) -> Setting:
-    sample = tuning_sample(request, setting.solver, crops)
     scale = sample.problem.scale
     if rule is not None:
         solver, weight = rule(setting.solver, sample)
@@ -64,28 +77,21 @@ def _from_sample(
     request: Request, plan: Plan, sampler: CropSampler, rule: Rule | None, refine: Refinement | None
 ) -> Plan:
     channels, tuning = list(range(len(plan.settings))), bool(rule or refine)
-    models, mixing, components = None, None, None
+    models, mixing, settings = None, None, list(plan.settings)
     if tuning or request.noise is not None:
         models = tuple(_noise(request, sampler, channel) for channel in channels)
     # With a given weight and no stated noise the model is plain, whatever a refinement assumes.
-    modelled = rule or request.noise is not None or plan.settings[0].solver.traits.needs_noise
-    noise = models if modelled else None
+    modelled = bool(rule or request.noise is not None or settings[0].solver.traits.needs_noise)
     if request.joint:
-        every = sampler.crops(channels)
-        mixing = Mixing.of(every, noise)
-        if tuning and models is not None:
-            components = component_crops(request, every, models, Mixing.of(every, models))
-    settings = list(plan.settings)
-    for index, model in enumerate(models if tuning and models else ()):
-        with request.threads.progress.stage(index / len(channels), (index + 1) / len(channels)):
-            if components is None:
-                crops = channel_crops(request, sampler.crops([index]), 0, model)
-            else:
-                crops = components[index]
-            if noise is None:
-                crops = replace(crops, variance=None, stein=None)
-            settings[index] = _tuned(request, settings[index], crops, rule, refine)
-    return replace(plan, settings=tuple(settings), noise=noise, mixing=mixing)
+        mixing = Mixing.of(sampler.crops(channels), models if modelled else None, request.threads)
+    if tuning and models is not None:
+        samples = Samples(request, sampler, models, mixing, modelled)
+        for index, setting in enumerate(settings):
+            with request.threads.progress.stage(index / len(channels), (index + 1) / len(channels)):
+                settings[index] = _tuned(setting, samples.of(index, setting.solver), rule, refine)
+    return replace(
+        plan, settings=tuple(settings), noise=models if modelled else None, mixing=mixing
+    )
 
 
 def tune(
@@ -103,6 +109,8 @@ def tune(
     plan = Plan(source.layout, source.units, settings, request.noise)
     if source.image.size == 0:
         return plan
+    if request.joint:
+        refuse_many(source.num_channels)
     if not source.lazy:
         for solver in dict.fromkeys(solvers):
             solver.check(source.image_shape, source.layout.spacing)

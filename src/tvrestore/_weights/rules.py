@@ -1,27 +1,90 @@
 """The rules that choose a denoiser's weight."""
 
+import math
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from .._core.solver import Solver
 from .search import find_root, minimise
 from .sure import MAX_PIXELS, Sure
 from .tuning_sample import Rule, TuningSample
 
-# In units of the noise. Photographs need 0.2 to 1, and only a blank image gains from the most.
+# In units of the noise. Photographs need 0.2 to 1, and long traces and flat images far more.
 START = 0.55
 LIMITS = (0.01, 8.0)
 NEGLIGIBLE_RISK = 3e-4
+_STRONG = 1.5  # from here on, a weight may erase features that the sample lacks
+_UNCHECKED = 2.0  # the most for an image that cannot be searched for them
+_NEW_FEATURE = 1.2  # times the widest range in a crop
+_FOR_FLAT, _MAX_WEIGHT = 32.0, 200.0
+_FLAT_RISK = 1e-4
+_TAILS_AT = 0.6  # the weight for which `NoiseModel.tails` holds. Their effect grows with it.
+
+
+def _least_weight(sample: TuningSample) -> float:
+    """SURE cannot see noise that is fainter than its own steps, so those must go in any case."""
+    ndim = len(sample.problem.shape) - sample.problem.shape.count(1)
+    return 0.85 * sample.quantum / (ndim + math.sqrt(ndim)) if sample.quantum > 1.6 else 0.0
+
+
+def _search(solver: Solver, sample: TuningSample) -> float:
+    risk, progress, least = Sure(sample), sample.problem.threads.progress, _least_weight(sample)
+    limits, start = (max(LIMITS[0], least), max(_MAX_WEIGHT, least)), max(START, 2 * least)
+    function = partial(risk, solver)
+    weight, _ = minimise(function, start, limits, progress, negligible=NEGLIGIBLE_RISK)
+    if sample.tails > 1:
+        risk.tails = 1 + (sample.tails - 1) * min(max(weight / _TAILS_AT, 0.5), 2.5)
+        weight, _ = minimise(function, start, limits, progress, negligible=NEGLIGIBLE_RISK)
+    return weight
+
+
+def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
+    """Whether smoothing leaves no more than the noise of each crop's mean."""
+    problem = replace(sample.at_most(MAX_PIXELS).problem, weight=weight)
+    image = solver.solve(problem, solver.trial(weight)).image
+    left = image.var(dtype=float, where=True if problem.valid is None else problem.valid)
+    count = len(image)
+    return bool(left < (count + 3 * math.sqrt(2 * count)) / problem.num_valid + _FLAT_RISK)
+
+
+def _span(sample: TuningSample) -> float:
+    data = sample.problem.data
+    return float(np.ptp(data.reshape(len(data), -1), axis=1).max())
+
+
+def _sparing_rare_features(solver: Solver, sample: TuningSample, weight: float) -> float:
+    """A strong weight, lowered if the image has features that the sample lacks."""
+    if sample.widen is None:
+        return weight
+    least = max(_STRONG, 2 * _least_weight(sample))
+    if (wider := sample.widen()) is None:
+        return min(weight, least * _UNCHECKED / _STRONG)
+    if _span(wider) < _NEW_FEATURE * _span(sample.at_most(MAX_PIXELS)):
+        return weight
+    # They are few, so their loss is small beside the scatter of SURE. In doubt, smooth less.
+    risk = Sure(wider, wider.problem.data.size)
+    while least < weight and risk(solver, least) - risk(solver, 1.4 * least) > risk.scatter(
+        solver, least
+    ):
+        least *= 1.4
+    return min(weight, least)
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """The weight with the least estimated mean squared error."""
     if sample.sigma == 0:
         return solver, 0.0
-    risk, progress = Sure(sample), sample.problem.threads.progress
-    weight, _ = minimise(
-        lambda weight: risk(solver, weight), START, LIMITS, progress, negligible=NEGLIGIBLE_RISK
-    )
-    return solver, weight
+    progress = sample.problem.threads.progress
+    with progress.stage(0, 0.8):
+        weight = _search(solver, sample)
+    if weight <= _STRONG:
+        return solver, weight
+    with progress.stage(0.8, 1):
+        if _is_flat(solver, sample, weight):  # its crops cannot tell how much more would gain
+            weight = max(weight, _FOR_FLAT if len(sample.problem.shape) > 1 else _MAX_WEIGHT)
+        return solver, _sparing_rare_features(solver, sample, weight)
 
 
 def discrepancy(

@@ -29,6 +29,15 @@ class TuningSample:
         One 255th of the nominal range, in the problem's units.
     model : NoiseModel or None
         The channel's noise in the caller's units. None for a component of joint channels.
+    tails : float
+        As in `NoiseModel`.
+    quantum : float
+        The step in which the noise comes, in the problem's units; 0 if it is continuous.
+    shares : ndarray or None
+        How much of the image each crop stands for, if not all for as much.
+    widen : callable or None
+        Looks through the whole image, and gives a sample with its rare features. That is None if
+        the image is too large to be read.
     """
 
     problem: Problem
@@ -37,12 +46,17 @@ class TuningSample:
     stein: Field | None
     grey_level: float
     model: NoiseModel | None
+    tails: float = 1.0
+    quantum: float = 0.0
+    shares: Field | None = None
+    widen: Callable[[], "TuningSample | None"] | None = None
 
     def at_most(self, pixels: int) -> "TuningSample":
         """The first crops, as many as hold this many pixels, and at least one."""
         first = slice(max(1, pixels // self.problem.data[0].size))
         stein = None if self.stein is None else self.stein[first]
-        return replace(self, problem=self.problem.take(first), stein=stein)
+        shares = None if self.shares is None else self.shares[first]
+        return replace(self, problem=self.problem.take(first), stein=stein, shares=shares)
 
 
 # Gives the solver, with any other option that it tuned, and a weight in the problem's units.

@@ -1,0 +1,38 @@
+"""Noise with more outliers than a Gaussian has."""
+
+import numpy as np
+
+from .bands import Bands
+from .blocks import Blocks
+
+_THRESHOLD = 1.5  # standard deviations: about where an outlier survives total variation
+_GAUSSIAN, _SCATTER = 0.963, 2.2  # Stein's ratio for blocks scaled to their own variance
+_CLEAR = 0.12  # beside three standard errors
+_SHARE = 0.28  # of the ratio's excess that SURE needs, by ``python -m benchmarks.spoiled``
+_MAX_BLOCKS = 400
+_FLAT = 1.2  # low frequencies over high ones, beyond which a block may hold an edge
+_MAX_LEVEL = 6  # times that of the flattest blocks
+
+
+def fit_tails(blocks: Blocks, bands: Bands) -> tuple[float, float]:
+    """`NoiseModel.tails` of white noise with a constant variance, and that variance.
+
+    In Stein's identity for a soft threshold, the two sides agree only for a Gaussian. Their ratio
+    is the measure.
+    """
+    variance = bands.flattest_level()
+    # Outliers keep a block from being among the flattest, but not from having a flat spectrum.
+    flat = (bands.structure < _FLAT * bands.level) & (bands.level < _MAX_LEVEL * variance)
+    chosen = np.flatnonzero(flat & (bands.level > 0))
+    if bands.pixels < 32 or len(chosen) < 16 * blocks.overlap:
+        return 1.0, variance
+    step = -(-len(chosen) // _MAX_BLOCKS)
+    pixels = blocks.take(chosen[::step]).gather(blocks.values).astype(float) / blocks.unit
+    pixels -= pixels.mean(axis=(0, 1))
+    sizes = np.abs(pixels) / np.sqrt((pixels**2).mean(axis=(0, 1)))  # so uneven noise is no tail
+    beyond = sizes[sizes > _THRESHOLD]
+    excess = float((beyond * (beyond - _THRESHOLD)).mean()) - _GAUSSIAN
+    if excess < _CLEAR + 3 * _SCATTER * np.sqrt(max(blocks.overlap / step, 1) / sizes.size):
+        return 1.0, variance
+    tails = 1 + _SHARE * excess
+    return tails, float(np.clip(bands.level[chosen].mean(), variance, tails * variance))
