@@ -1,4 +1,4 @@
-"""The spectra of blocks, summed over the frequencies that show structure and those that show noise."""
+"""The spectra of blocks, summed over the frequencies that show structure, and those for noise."""
 
 import functools
 from dataclasses import dataclass
@@ -76,12 +76,14 @@ class Bands:
         order = np.argsort(frequency[level], kind="stable")
         share = np.cumsum(colour[level][order]) / colour[level].sum()
         top = level & (frequency >= frequency[level][order][np.searchsorted(share, 0.5)])
-        sums = (
+        of_structure, of_level, of_top = (
             weighted(blocks.power, band / max((band * colour).sum(), 1e-30))
             for band in (structure, level, top)
         )
         freedom = colour[level].sum() ** 2 / (colour[level] ** 2).sum()
-        return cls(blocks.mean, *sums, freedom, len(colour), blocks.overlap)
+        return cls(
+            blocks.mean, of_structure, of_level, of_top, freedom, len(colour), blocks.overlap
+        )
 
     @classmethod
     def white(cls, blocks: Blocks) -> "Bands":

@@ -100,7 +100,7 @@ def _spread(values: Field, unit: float, axes: tuple[int, int], shape: tuple[int,
     most = _MAX_PIXELS / max(math.prod(shape), 64)
     step = math.ceil((math.prod(counts) / most) ** (0.5 if axes[0] and counts[axes[0]] > 1 else 1))
     places = (
-        np.arange(0, count, step if axis and axis in axes else 1, np.intp) * strides[axis]
+        np.arange(0, count, step if axis and axis in axes else 1, dtype=np.intp) * strides[axis]
         for axis, count in enumerate(counts)
     )
     starts = functools.reduce(np.add.outer, places).ravel()

@@ -22,7 +22,7 @@ _MIN_CORRELATION = 0.12
 _BINS = 6  # of brightness
 _EVEN, _EVEN_ON_GRID = 1.15, 1.35  # `Spectrum.unevenness` that noise itself may show
 _ALL_TEXTURE = 1.33  # the same, above which an image with no stronger structure is one texture
-_ABOVE_FLOOR = 2.5  # times a white floor, from which a bump of the spectrum is not mere texture
+_ABOVE_FLOOR = 4  # times a white floor, from which a bump of the spectrum is not mere texture
 _PEAK = 2.5  # of a spectrum over its value at low frequencies: a pattern
 _WIDE, _TOO_WIDE = 1.8, 4.0  # the fall of the spectrum at its lowest frequencies
 
@@ -111,8 +111,9 @@ def fit_colour(blocks: Blocks, on_grid: bool) -> Colour | None:
         ):
             _warn_of_width()
         return None
-    if fall > _WIDE and not sloped and variance > 0.6 * image_variance:
-        return None  # white noise on a smooth texture
+    smooth = fall > _WIDE and variance > 0.6 * image_variance
+    if not (sloped or on_grid) and (smooth or uneven > _ALL_TEXTURE):
+        return None  # white noise on a texture
     # Texture adds to the estimate about as much as it makes it uneven.
     even, power = (_EVEN_ON_GRID, 0.9) if on_grid else (_EVEN, 2)
     share = min((even / uneven) ** power, 1)

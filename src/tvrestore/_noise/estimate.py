@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
-from .bands import Bands
+from .bands import Bands, frequencies
 from .blocks import Blocks, find_blocks
 from .brightness import fit_curve
 from .colour import fit_colour, lags_between_planes, may_be_coloured
@@ -24,7 +24,8 @@ from .tails import fit_tails
 
 # Low frequencies over high ones. In the flattest blocks of noise, about 0.5.
 _FLAT, _TEXTURED, _CROWDED = 0.8, 1.2, 3
-_FEW_BLOCKS = 100  # that share no pixels
+_FADING = 1.1  # a fall within the highest frequencies that chance does not give
+_FEW_PIXELS = 5000
 _ROUNDING = 1e-6  # of a block's height: what float32 makes of a smooth image
 
 Mask = NDArray[np.bool_] | None
@@ -71,6 +72,15 @@ def _coloured(values: Field, valid: Mask, spacing: Spacing, unit: float) -> _Mea
     return _Measured(blocks, colour.bands, model, dark, colour.lags)
 
 
+def _highest_frequencies(blocks: Blocks, bands: Bands) -> float:
+    """White noise is no stronger than these, and weaker still if texture is fading there."""
+    chosen, weights = bands.flattest(0.15)
+    frequency = np.add(*frequencies(blocks.shape))
+    top = float((bands.top[chosen] * weights).sum())
+    tip = blocks.power[frequency >= np.quantile(frequency, 0.85)][:, chosen].mean(axis=0)
+    return top * min(_FADING * float((tip * weights).sum()) / max(top, 1e-30), 1) ** 2
+
+
 def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Measured:
     flattest = bands.flattest()[0]
     crowding = bands.structure[flattest].sum() / max(bands.level[flattest].sum(), 1e-30)
@@ -83,11 +93,9 @@ def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Meas
         return _Measured(blocks, bands, *curve, {})
     tails, variance = fit_tails(blocks, bands)
     if crowding > _TEXTURED and tails == 1:
-        # White noise is no stronger than the highest frequencies, where texture is still fading.
-        top = replace(bands, level=bands.top).flattest_level()
-        variance *= min(top / max(variance, 1e-30), 1) ** 2
-    few = len(blocks.starts) < _FEW_BLOCKS * blocks.overlap
-    variance *= min((_FLAT if few else 2 * _FLAT) / crowding, 1) ** 0.75 if crowding else 1
+        variance = min(variance, _highest_frequencies(blocks, bands))
+    if crowding > _FLAT and blocks.values.size < _FEW_PIXELS:
+        variance *= (_FLAT / crowding) ** 0.75  # in doubt, smooth less
     return _Measured(blocks, bands, NoiseModel(a=variance, tails=tails), 0.0, {})
 
 
@@ -101,7 +109,7 @@ def _measure(values: Field, valid: Mask, spacing: Spacing, unit: float) -> _Meas
         suspect = may_be_coloured(blocks, bands)
     if suspect and (measured := _coloured(values, valid, spacing, unit)):
         return measured
-    return blocks and _white(blocks, bands, valid, spacing)
+    return None if blocks is None else _white(blocks, bands, valid, spacing)
 
 
 def _with_lags(measured: _Measured, valid: Mask) -> NoiseModel:
@@ -114,6 +122,12 @@ def _with_lags(measured: _Measured, valid: Mask) -> NoiseModel:
         return model
     width = gaussian_width(float(np.mean([sum(each[a - 1][:1]) for a in blocks.axes if a])))
     return replace(model, correlation=width, autocorrelation=tuple(map(tuple, each)))
+
+
+def is_plainly_white(values: Field, valid: Mask, spacing: Spacing) -> bool:
+    """Whether the flattest blocks of some standardised crops hold white noise, and little else."""
+    blocks = find_blocks(values, valid, spacing, 1.0)
+    return not (blocks is None or blocks.sparse or may_be_coloured(blocks, Bands.white(blocks)))
 
 
 def fit_noise(values: Field, valid: Mask, spacing: Spacing) -> NoiseModel:

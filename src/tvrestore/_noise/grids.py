@@ -1,6 +1,7 @@
 """Grids that processing leaves in an image: repeated pixels, and the blocks of a JPEG."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
@@ -24,8 +25,9 @@ def repeated_lines(stack: Field, axis: int) -> NDArray[np.bool_]:
         jumps = np.sort(np.abs(np.diff(lines, axis=1)))[..., lines.shape[2] // 2]
     usual = np.sort(jumps)[:, -(jumps.shape[1] // (_MAX_RUN + 1)), None]
     same = np.pad(jumps < _QUIET * usual, [(0, 0), (1, 0)])
-    runs = np.lib.stride_tricks.sliding_window_view(same, _MAX_RUN, axis=1).all(axis=2)
-    return same & ((same.mean(axis=1) > 0.2) & (runs.mean(axis=1) < 0.05))[:, None]
+    runs = sliding_window_view(same[:, 1:], _MAX_RUN, axis=1)
+    even = (runs.any(axis=2) & ~runs.all(axis=2)).mean(axis=1) > 0.85
+    return same & (even & (same.mean(axis=1) > 0.15))[:, None]
 
 
 def is_enlarged(stack: Field) -> bool:
@@ -35,7 +37,7 @@ def is_enlarged(stack: Field) -> bool:
 
 
 def is_blocky(stack: Field, axis: int) -> bool:
-    """Whether every eighth jump along an axis stands out. Half the lines find which in each crop."""
+    """Whether every eighth jump along an axis stands out. Half of a crop finds which."""
     lines = np.moveaxis(stack, axis, -1).reshape(len(stack), -1, stack.shape[axis])
     count = (lines.shape[2] - 1) // _JPEG
     if count < 2 or lines.shape[1] < 2 * _JPEG:

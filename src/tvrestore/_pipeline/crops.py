@@ -175,7 +175,7 @@ class CropSampler:
             ):
                 warn(
                     f"All {self._seen} crops sampled from the image are blank, so it seems "
-                    "noise-free. If it has content elsewhere, pass weight and noise from that part.",
+                    "noise-free. If it has content elsewhere, pass weight and noise from there.",
                     NoiseWarning,
                 )
 

@@ -125,7 +125,7 @@ class Mixing:
         return vector.astype(like.dtype).reshape(-1, *(1,) * (like.ndim - 1))
 
     def forward(self, images: Images, threads: Threads) -> Images:
-        """The components. A pixel is valid in the rotated ones if it is in any of their channels."""
+        """The components. A pixel is valid in the rotated ones if it is in any of their sources."""
         order, count = self.mixed + self.apart, len(self.mixed)
         values, valid = images.values[order], None if images.valid is None else images.valid[order]
         if count:

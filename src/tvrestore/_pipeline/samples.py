@@ -50,8 +50,9 @@ def _of_channel(request: Request, crops: Images, index: int, model: NoiseModel) 
 
 
 def _of_components(
-    request: Request, crops: Images, noise: tuple[NoiseModel, ...], mixing: Mixing
+    request: Request, crops: Images, noise: tuple[NoiseModel, ...], mixing: Mixing, measure: bool
 ) -> list[_NoisyCrops]:
+    """With ``measure``, noise that the channels share goes to the components that have it."""
     channels = [_of_channel(request, crops, index, model) for index, model in enumerate(noise)]
     components = mixing.forward(crops, request.threads)
     variances = mixing.variances([each.variance for each in channels], request.threads)
@@ -62,10 +63,10 @@ def _of_components(
     # A sum of independent noises is nearer to a Gaussian than they are.
     tails = 1 + (squares**2 * [noise[index].tails - 1 for index in mixed]).sum(axis=1)
     shares = np.ones(count)
-    if request.noise is None and count > 1:
+    if measure and count > 1:
         shares = component_shares(
             np.stack([channels[index].values / np.float64(noise[index].sigma) for index in mixed]),
-            None if crops.valid is None else crops.valid[mixed].all(axis=0),
+            None if crops.valid is None else np.asarray(crops.valid[mixed].all(axis=0)),
             mixing.rotation,
             None if variances[0] is None else np.array(variances[:count]),
             np.mean([[each[1:2].sum() for each in axes] for axes in lags], axis=0),
@@ -108,7 +109,7 @@ def _standardised(request: Request, solver: Solver, crops: _NoisyCrops) -> Tunin
     grey_level = request.source.units.grey_level / unit
     # A stated sigma says nothing of steps, and a drawing's are no noise.
     counted = request.noise is None or (crops.model is not None and crops.model.b != 0)
-    step = quantum(values, valid) / unit if counted and sigma else 0.0
+    step = quantum(values, valid) / unit if counted else 0.0
     lags = crops.autocorrelation
     return TuningSample(problem, sigma, lags, stein, grey_level, crops.model, crops.tails, step)
 
@@ -116,7 +117,8 @@ def _standardised(request: Request, solver: Solver, crops: _NoisyCrops) -> Tunin
 class Samples:
     """The `TuningSample` of each channel, or of each component under a ``mixing``.
 
-    Unless the noise is ``modelled``, the weight is the same at every pixel.
+    Unless the noise is ``modelled``, the weight is the same at every pixel. ``measure`` is as
+    for `_of_components`.
     """
 
     def __init__(
@@ -126,6 +128,7 @@ class Samples:
         noise: tuple[NoiseModel, ...],
         mixing: Mixing | None,
         modelled: bool,
+        measure: bool,
     ) -> None:
         self._request, self._sampler, self._noise, self._modelled = (
             request,
@@ -138,7 +141,7 @@ class Samples:
         if mixing is not None:
             crops = sampler.crops(self._every)
             self._mixing = mixing if modelled else Mixing.of(crops, noise, request.threads)
-            self._components = _of_components(request, crops, noise, self._mixing)
+            self._components = _of_components(request, crops, noise, self._mixing, measure)
 
     def _finished(self, crops: _NoisyCrops, solver: Solver) -> TuningSample:
         plain = crops if self._modelled else replace(crops, variance=None, stein=None)
@@ -149,7 +152,7 @@ class Samples:
         assert self._mixing is not None
         found = self._rare.crops(self._every)
         return found and (
-            _of_components(self._request, found[0], self._noise, self._mixing),
+            _of_components(self._request, found[0], self._noise, self._mixing, False),
             found[1],
         )
 

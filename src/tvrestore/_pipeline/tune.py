@@ -85,7 +85,9 @@ def _from_sample(
     if request.joint:
         mixing = Mixing.of(sampler.crops(channels), models if modelled else None, request.threads)
     if tuning and models is not None:
-        samples = Samples(request, sampler, models, mixing, modelled)
+        # A solver that uses the noise must find the same when its estimate is passed back.
+        measure = request.noise is None or settings[0].solver.traits.needs_noise
+        samples = Samples(request, sampler, models, mixing, modelled, measure)
         for index, setting in enumerate(settings):
             with request.threads.progress.stage(index / len(channels), (index + 1) / len(channels)):
                 settings[index] = _tuned(setting, samples.of(index, setting.solver), rule, refine)

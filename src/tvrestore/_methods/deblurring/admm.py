@@ -20,8 +20,11 @@ from . import proximal
 from .box_constraint import BoxConstraint, constraint_penalty
 from .linear_step import System, linear_step
 from .normalised import MIN_WEIGHT, Normalised
+from .stars import beside_stars
 
 _RELAXATION = 1.8
+_SHARPENING = 3  # times the variation of the blurred image
+_EPS_BESIDE_STARS = 5e-4  # at which the rest has converged, however bright they are
 _REVIEWS = 32, 64, 128, 192, 256, 384, 512, 768, 1024  # steps after which penalties are balanced
 _STACK_REVIEWS = 8, 16, 24, 48, 96, *_REVIEWS  # the first guess of rho suits stacks less well
 
@@ -59,7 +62,13 @@ class FourierADMM:
     """
 
     def __init__(
-        self, scaled: Normalised, psf: Psf, padding: Padding, boundary: str, isotropic: bool
+        self,
+        scaled: Normalised,
+        psf: Psf,
+        padding: Padding,
+        boundary: str,
+        isotropic: bool,
+        eps: float,
     ) -> None:
         self._scaled, self._padding, self._threads = scaled, padding, scaled.threads
         mirrored = boundary == "reflect" and padding.extended != padding.shape
@@ -110,6 +119,10 @@ class FourierADMM:
                 scaled.threads,
             )
         self._splitting.shrink(self._u)
+        # A star's own variation would end the iteration before the rest has converged.
+        self._max_discount = max(eps / _EPS_BESIDE_STARS, 1) ** 2
+        rest = beside_stars(scaled.data, scaled.valid) if self._max_discount > 1 else None
+        self._max_variation = math.inf if rest is None else _SHARPENING * size * rest.jump
 
     def _set_up(self, spectrum: Any, rho: float) -> None:
         system = System(spectrum, self._data.shape, self._scaled.spacing, self._mu, rho, self._nu)
@@ -143,6 +156,7 @@ class FourierADMM:
         misfit = self._mu * unfitted + self._splitting.penalty * unsplit
         if self._constraint:
             misfit += self._constraint.penalty * self._constraint.advance(self._u, _RELAXATION)
+        variation = min(variation, max(self._max_variation, variation / self._max_discount))
         energy = error / 2 + self._scaled.weight * variation
         return math.sqrt(misfit / (energy + MIN_WEIGHT * self._scaled.data.size))
 

@@ -9,13 +9,20 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
+from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._linalg.blur.psf import Psf
+from ..._noise.estimate import is_plainly_white
 from ..._weights import rules
 from ..._weights.search import minimise
 from ..._weights.sure import Sure
 from ..._weights.tuning_sample import Rule, TuningSample
+from .quasi_optimality import amplifying_weight
 from .solver import Deblurring
+from .spikes import warn_of_spikes
+from .stars import beside_stars
 from .undershoot import limit_undershoot
 
 _MIN_WEIGHT = 1e-6  # times the contrast, so that noise-free blur is still removed
@@ -24,12 +31,31 @@ _MAX_REPEATS = 4  # of a small image under different probes
 _RATIO = 1.7
 _WIDEST_FALL = 10  # from the first guess. Further down, a short trial tells no weights apart.
 _NEGLIGIBLE_RISK = 1e-4
+_ABOVE_ONSET = 1.4
+
+
+def _contrast(problem: Problem) -> float:
+    return float(np.abs(problem.data).sum(dtype=float)) / max(problem.num_valid, 1) or 1.0
+
+
+def _without_stars(sample: TuningSample) -> TuningSample:
+    """Short trials would solve only the stars, so those are left out and the rest centred."""
+    problem = sample.problem
+    if (rest := beside_stars(problem.data, problem.valid)) is None:
+        return sample
+    middle, span = (rest.low + rest.high) / 2, rest.high - rest.low
+    valid = ndimage.minimum_filter(
+        np.abs(problem.data - middle) < span, (1,) + (5,) * len(problem.shape)
+    )
+    valid &= True if problem.valid is None else problem.valid
+    data = np.where(valid, problem.data - middle, 0).astype(problem.data.dtype)
+    offset = None if problem.offset is None else problem.offset + middle / problem.scale
+    return replace(sample, problem=replace(problem, data=data, valid=valid, offset=offset))
 
 
 def _search_range(sample: TuningSample) -> tuple[float, float, float]:
     """The least weight, a first guess and the most. A clear image needs less beside its noise."""
-    problem = sample.problem
-    contrast = float(np.abs(problem.data).sum(dtype=float)) / max(problem.num_valid, 1) or 1.0
+    contrast = _contrast(sample.problem)
     least = _MIN_WEIGHT * contrast
     return least, max(min(0.22 / math.sqrt(contrast), 1.0), least), max(rules.LIMITS[1], least)
 
@@ -39,19 +65,45 @@ def _for_crops(solver: Solver, sample: TuningSample) -> Deblurring:
     return solver.for_crops(sample.problem.shape)
 
 
+def _floored(solver: Deblurring, sample: TuningSample, weight: float) -> float:
+    """SURE's weight, unless the noise is in doubt and is plainly amplified by it."""
+    problem = sample.at_most(_MAX_PIXELS // 4).problem
+    modelled = sample.tails > 1 or any(len(lags) > 1 for lags in sample.autocorrelation)
+    if not modelled and is_plainly_white(problem.data, problem.valid, problem.spacing):
+        return weight
+    # White noise is best removed at down to half the floor, so only a weight below that is wrong.
+    lowest = weight if modelled else 2 * weight
+    onset = amplifying_weight(
+        solver, problem, _contrast(problem), lowest, isinstance(solver.blur, Psf)
+    )
+    return max(weight, _ABOVE_ONSET * onset) if _ABOVE_ONSET * onset > lowest else weight
+
+
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
-    """The weight with the least estimated error in ``K u``, unless that digs trenches."""
+    """The weight with the least estimated error in ``K u``, within two floors."""
+    if sample.sigma:
+        warn_of_spikes(_for_crops(solver, sample).blur, sample.problem)
+    sample = _without_stars(sample)
     least, guess, most = _search_range(sample)
     quick, crops = _for_crops(solver, sample), sample.at_most(_MAX_PIXELS).problem
     unbounded, predictor = replace(quick, bounds=None), replace(quick, predicts=True)
     if sample.sigma == 0 or guess == least:
-        return solver, limit_undershoot(unbounded, crops, least)
+        weight = _floored(unbounded, sample, least) if sample.quantum else least
+        return solver, limit_undershoot(unbounded, crops, weight)
     start = limit_undershoot(unbounded, crops, guess)
     limits = start if start > guess else max(least, guess / _WIDEST_FALL), most
     risk = Sure(sample, min(_MAX_PIXELS, _MAX_REPEATS * crops.data.size))
-    weight, _ = minimise(
-        partial(risk, predictor), start, limits, crops.threads.progress, _RATIO, _NEGLIGIBLE_RISK
-    )
+    with crops.threads.progress.stage(0, 0.8):
+        weight, _ = minimise(
+            partial(risk, predictor),
+            start,
+            limits,
+            crops.threads.progress,
+            _RATIO,
+            _NEGLIGIBLE_RISK,
+        )
+    with crops.threads.progress.stage(0.8, 0.9):
+        weight = _floored(unbounded, sample, weight)
     if weight < guess / _RATIO:
         weight = limit_undershoot(unbounded, crops, weight)
     return solver, weight

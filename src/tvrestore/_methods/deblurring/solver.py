@@ -15,12 +15,27 @@ from ..._linalg.blur.padding import Padding
 from ..._linalg.blur.psf import Psf
 from ..._linalg.multigrid import bytes_for_multigrid, max_for_multigrid, refuse_large
 from ..._linalg.rows import MAX_AXES
+from ..._warnings import warn
 from .admm import FourierADMM
 from .normalised import Normalised
 from .stabilized import LaggedDiffusivity, Setup, Stabilized, StabilizedBregman
 from .stabilizer import five_point_slope
 
 _DIVERGED = 1e9  # a relative residual
+_MAX_PADDING = 200  # times the image. A widefield stack needs about 15.
+_SLOW_GRID, _MAX_GRID = 2**23, 2**28  # pixels
+
+
+def _check_padding(shape: tuple[int, ...], widths: tuple[int, ...], extended: int) -> None:
+    if extended < max(_SLOW_GRID, _MAX_PADDING * math.prod(shape)):
+        return
+    problem = (
+        f"psf of shape {widths} needs {extended:,} unknowns for an image of shape {shape}, nearly "
+        "all beyond its border"
+    )
+    if extended > _MAX_GRID:
+        raise ValueError(f"{problem}. Pass a psf in the image's pixels, or choose fewer axes.")
+    warn(f"{problem}, so this will be slow. Check that psf is in the image's pixels.")
 
 
 def _within(image: Field, problem: Problem, bounds: tuple[float, float]) -> None:
@@ -121,7 +136,7 @@ class Deblurring(Solver):
         if self.method == "spectral":
             assert isinstance(blur, Psf)
             padding = self._padding(scaled.data.shape)
-            return FourierADMM(scaled, blur, padding, self.boundary, self.isotropic)
+            return FourierADMM(scaled, blur, padding, self.boundary, self.isotropic, stop.eps)
         if self.method == "amg":
             return StabilizedBregman(self.setup(scaled))
         return LaggedDiffusivity(self.setup(scaled), min(max(stop.eps or 1e-4, 1e-8), 1e-2))
@@ -137,11 +152,15 @@ class Deblurring(Solver):
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
         if len(shape) > MAX_AXES:
             raise ValueError(f"image has {len(shape)} axes to smooth. Choose fewer with axes.")
+        extended = math.prod(
+            n + k - 1 for n, k in zip(shape, self._widths(len(shape)), strict=True)
+        )
+        if self.boundary != "wrap":
+            _check_padding(shape, self._widths(len(shape)), extended)
         if self.method != "spectral":
             convolves = isinstance(self.blur, Psf)
             advice = "Use method='spectral', or restore_tiled" if convolves else "Cut it into parts"
-            extended = (n + k - 1 for n, k in zip(shape, self._widths(len(shape)), strict=True))
-            refuse_large(shape, self.method, advice, math.prod(extended))
+            refuse_large(shape, self.method, advice, extended)
         if isinstance(self.blur, OperatorBlur):
             self.blur.check(shape)
 

@@ -1,7 +1,7 @@
 """A least weight for bright features on a flat background, such as beads, stars or cells.
 
 No PSF is exact, and around a bright feature its error can be far above the noise. A weight that
-suits the noise then fits that error, by digging trenches into the background. Dark features on a
+suits the noise then fits that error, by undershooting the background. Dark features on a
 bright background are treated alike.
 """
 
@@ -16,6 +16,7 @@ from ..._weights.search import find_root
 
 _MIN_SKEW = 2.0  # photographs seldom reach 1.5
 _DEEPEST = 0.15  # of the restored features' height
+_DEEPEST_IN_DATA = 0.75  # of the data's range. A trial is short, and the full solve goes deeper.
 
 
 def _valid(problem: Problem, image: Field) -> Field:
@@ -33,7 +34,7 @@ def direction_of_features(problem: Problem) -> int:
 
 
 def limit_undershoot(solver: Solver, problem: Problem, weight: float) -> float:
-    """``weight``, raised until no trench is deep beside both the result and the data."""
+    """``weight``, raised until no undershoot is deep beside both the result and the data."""
     if not (direction := direction_of_features(problem)):
         return weight
     data = direction * _valid(problem, problem.data)
@@ -42,7 +43,9 @@ def limit_undershoot(solver: Solver, problem: Problem, weight: float) -> float:
     def room(weight: float) -> float:
         image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
         heights = direction * _valid(problem, image) - floor
-        return 1 + float(heights.min()) / max(_DEEPEST * float(heights.max()), height)
+        return 1 + float(heights.min()) / max(
+            _DEEPEST * float(heights.max()), _DEEPEST_IN_DATA * height
+        )
 
     limits = weight, max(weight, height)
     return find_root(room, weight, limits, problem.threads.progress, tolerance=0.15)
