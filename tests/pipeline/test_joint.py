@@ -74,12 +74,13 @@ def test_a_blank_channel_takes_no_part(solve, fill):
     assert_allclose(np.delete(result, 1, axis=-1), joint(image, solve=solve), atol=1e-6)
 
 
-def test_a_pixel_invalid_in_one_channel_is_kept_in_all():
+def test_a_pixel_invalid_in_one_channel_is_restored_in_the_others():
     image = noisy(FACE, 0.1)
-    image[50, 60, 2] = np.nan
-    result = joint(image)
-    assert_array_equal(result[50, 60], image[50, 60])
-    assert np.isnan(result).sum() == 1
+    expected, dead = joint(image), np.random.default_rng(1).random(FACE.shape) < 0.02
+    result = joint(np.where(dead, np.nan, image))
+    assert_array_equal(np.isnan(result), dead)
+    beside = dead.any(axis=-1, keepdims=True) & ~dead
+    assert rms((result - FACE)[beside]) < 1.2 * rms((expected - FACE)[beside])
 
 
 def test_one_channel_is_the_plain_call():
