@@ -222,11 +222,12 @@ def test_bad_options_are_explained(options, message):
         deblur_tv(picture(), **{"psf": BOX, **options})
 
 
-def test_an_inexact_psf_digs_no_trenches_around_a_bright_feature():
+@pytest.mark.parametrize("wrong", [psf.gaussian(2.5), psf.disk(4.5)], ids=["wide", "disk"])
+def test_an_inexact_psf_undershoots_little_around_a_bright_feature(wrong):
     scene = 100 + 4000.0 * (np.hypot(*np.ogrid[-40:40, -40:40]) < 5)
     blurred = observe(scene, psf.gaussian(1.5), 1)[0]
     for sign in 1, -1:
-        assert (sign * deblur_tv(sign * blurred, psf.gaussian(2.5))).min() > 100 - 1.5 * 4000
+        assert (sign * deblur_tv(sign * blurred, wrong)).min() > 100 - 1.2 * 4000
     assert deblur_tv(blurred, psf.gaussian(2.5), 0.02).min() < 100 - 3 * 4000
 
 
