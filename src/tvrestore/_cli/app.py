@@ -40,8 +40,9 @@ def _root(
 ) -> None:
     """Remove noise and blur from images by total variation, with nothing to tune.
 
-    Reads and writes TIFF, ImageJ TIFF, OME-TIFF, GeoTIFF, OME-Zarr, zarr, PNG, JPEG and .npy.
-    Large files are streamed. The output keeps the input's type, units and calibration.
+    Reads and writes TIFF, ImageJ TIFF, OME-TIFF, GeoTIFF, OME-Zarr, zarr, PNG, JPEG, MRC and .npy.
+    Reads CZI, ND2, LIF and JPEG 2000. Large files are streamed. The output keeps the input's type,
+    units and calibration, and a warning names whatever it does not keep.
     """
 
 
@@ -77,6 +78,7 @@ def denoise(
     smooth: o.Smooth = None,
     spacing: o.Spacing = None,
     nodata: o.Nodata = None,
+    stack: o.Stack = False,
     suffix: o.Format = None,
     dtype: o.Dtype = None,
     preview: o.Preview = None,
@@ -100,7 +102,7 @@ def denoise(
         chosen = _method(known[method], weight, noise, channels, eps, max_iter, option)
         from .commands.restore import run
 
-        roles = Axes(axes, smooth, values.spacing(spacing), nodata)
+        roles = Axes(axes, smooth, values.spacing(spacing), nodata, stack)
         output = Output(suffix, dtype and dtype.value, overwrite, preview)
         run(inputs, target, chosen, roles, output, Resources(workers, tile, scheduler), report)
 
@@ -122,6 +124,7 @@ def deblur(
     smooth: o.Smooth = None,
     spacing: o.Spacing = None,
     nodata: o.Nodata = None,
+    stack: o.Stack = False,
     suffix: o.Format = None,
     dtype: o.Dtype = None,
     preview: o.Preview = None,
@@ -144,7 +147,7 @@ def deblur(
         chosen = replace(chosen, psf=psf, prepare_psf=prepare_psf)
         from .commands.restore import run
 
-        roles = Axes(axes, smooth, values.spacing(spacing), nodata)
+        roles = Axes(axes, smooth, values.spacing(spacing), nodata, stack)
         output = Output(suffix, dtype and dtype.value, overwrite, preview)
         run(inputs, target, chosen, roles, output, Resources(workers, tile, scheduler), report)
 
@@ -155,13 +158,14 @@ def noise(
     axes: o.AxisNames = None,
     smooth: o.Smooth = None,
     nodata: o.Nodata = None,
+    stack: o.Stack = False,
     as_json: o.Json = False,
 ) -> None:
     """Measure the noise of each channel, in the file's own values."""
     with Report(as_json).command() as report:
         from .commands.noise import run
 
-        run(inputs, Axes(axes, smooth, None, nodata), report)
+        run(inputs, Axes(axes, smooth, None, nodata, stack), report)
 
 
 @app.command()

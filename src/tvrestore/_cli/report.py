@@ -47,11 +47,6 @@ def _print(line: str, stream: Any) -> None:
     stream.flush()
 
 
-class _LogsAsWarnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        warnings.warn(record.getMessage(), stacklevel=1)
-
-
 class Report:
     """The outcome of a command, file by file."""
 
@@ -93,7 +88,8 @@ class Report:
                 entry[f"{kind}s"].append(message)
                 self._remark(entry, kind, message)
 
-        logger, handler = logging.getLogger("tifffile"), _LogsAsWarnings(logging.WARNING)
+        # Without any handler, Python would print the log lines of libraries.
+        logger, handler = logging.getLogger(), logging.NullHandler()
         logger.addHandler(handler)
         try:
             with warnings.catch_warnings(action="always"):

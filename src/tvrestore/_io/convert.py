@@ -1,6 +1,7 @@
 """Fit a document to another format, and say what that costs."""
 
 import io
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
 
-from .image import NAMED_AXES, Document, Image, Kind
+from . import sidecars
+from .image import NAMED_AXES, WITHOUT_RECORD, Document, Extra, Image, Kind, named, present
 from .pictures import metadata as pictures
 from .pixels import Arranged, LookedUp, Wrapped, whole
-from .problems import BadOutput, note, require, warn
+from .problems import BadOutput, listed, note, require, warn
+from .units import is_screen_resolution
 
 _PICTURES = Kind.PNG, Kind.JPEG
 _TIFFS = Kind.TIFF, Kind.IMAGEJ, Kind.OME_TIFF
@@ -21,6 +24,7 @@ _TYPES = {
     Kind.JPEG: "uint8 uint16",
     Kind.IMAGEJ: "uint8 uint16 int16 float32",
     Kind.OME_TIFF: "uint8 int8 uint16 int16 uint32 int32 float32 float64",
+    Kind.MRC: "uint8 int8 uint16 int16 float16 float32",
 }
 _MAX_JPEG_SIDE = 65500
 _MAX_TURNED = 2**28  # values: turning is done in memory
@@ -59,17 +63,14 @@ def _turned(image: Image) -> Image:
     )
 
 
-def _arranged(image: Image, letters: str) -> Image:
-    """With these axes in this order. The others must have length 1."""
-    order = [image.axes.index(letter) for letter in letters if letter in image.axes]
-    if order == list(range(len(image.axes))):
+def _arranged(image: Image, letters: str, added: str = "") -> Image:
+    """With these axes in this order. The others must have length 1, as ``added`` ones have."""
+    axes = "".join(letter for letter in letters if letter in image.axes + added)
+    if axes == image.axes:
         return image
-    return replace(
-        image,
-        pixels=Arranged(image.pixels, order),
-        axes="".join(image.axes[axis] for axis in order),
-        levels=tuple(tuple(shape[axis] for axis in order) for shape in image.levels),
-    )
+    order = [image.axes.index(letter) if letter in image.axes else None for letter in axes]
+    levels = (tuple(1 if a is None else shape[a] for a in order) for shape in image.levels)
+    return replace(image, pixels=Arranged(image.pixels, order), axes=axes, levels=tuple(levels))
 
 
 def _without_inks(image: Image) -> Image:
@@ -124,29 +125,54 @@ def _as_hyperstack(image: Image, kind: Kind) -> Image:
                 raise BadOutput(f"{kind} cannot hold the axes {image.axes}. Write a plain .zarr.")
             note(f"{kind} must name axis {index}, so it is stored as {free}.")
             axes = axes[:index] + free + axes[index + 1 :]
-    if not {"Y", "X"} <= {*axes}:
+    if not {"Y", "X"} <= {*axes} and (image.guessed or not {"Y", "X"} & {*axes}):
         raise BadOutput(f"{kind} needs rows and columns. Write a .npy or a plain .zarr.")
     order = order or "".join(axis for axis in axes if axis in "TZC") + "YXS"
-    image = _arranged(replace(image, axes=axes), order)
-    if image.axes != (before := "".join(axis for axis in axes if axis in order)):
+    image = _arranged(replace(image, axes=axes), order, "YX")  # a scan of XZ has one row
+    before = "".join(axis for axis in axes if axis in order)
+    if before != "".join(axis for axis in image.axes if axis in axes):
         note(f"{kind} needs the axes in the order {image.axes}, not {before}.")
     return image
+
+
+def _as_volume(image: Image) -> Image:
+    long = [a for a, n in zip(image.axes, image.shape, strict=True) if n > 1 and a not in "YX"]
+    if len(long) > 1 or {*long} & {*"CS"} or not {"Y", "X"} <= {*image.axes}:
+        raise BadOutput(
+            f"MRC holds one grey volume or stack, not axes {image.axes} of shape {image.shape}. "
+            "Write an .ome.tif or an .ome.zarr."
+        )
+    return _arranged(image, "".join(long) + "YX")
+
+
+def _without_screen_resolution(image: Image) -> Image:
+    if "X" not in image.scale or not is_screen_resolution(step := image.scale["X"]):
+        return image
+    note(
+        f"its {1 / (step.in_unit('inch') or 1):.0f} dots per inch are taken for a screen's or a "
+        "printer's, so the output states no pixel size."
+    )
+    return replace(image, scale={a: step for a, step in image.scale.items() if a == "T"})
 
 
 def _keeps_scale(image: Image, kind: Kind) -> bool:
     scale = {axis: step for axis, step in image.scale.items() if axis in image.axes}
     if kind in (Kind.IMAGEJ, Kind.OME_ZARR) or not scale:
         return True
-    if kind == Kind.OME_TIFF:
-        return all(step.symbol for step in scale.values())
+    if kind in (Kind.OME_TIFF, Kind.MRC):
+        return all(step.symbol and (kind, a) != (Kind.MRC, "T") for a, step in scale.items())
     return scale.keys() == {"X", "Y"} and pictures.dots_per_inch(image, kind) is not None
 
 
-def _converted(image: Image, kind: Kind) -> tuple[Image, list[str]]:
+def _converted(image: Image, kind: Kind) -> tuple[Image, list[Extra]]:
     """An image that the format can hold, and the names of what it cannot."""
     image = _turned(replace(image, native=None))
+    if kind in (*_MICROSCOPY, Kind.MRC):
+        image = _without_screen_resolution(image)
     if kind in _PICTURES:
         image = _as_picture(image, kind)
+    elif kind == Kind.MRC:
+        image = _as_volume(image)
     elif kind in _MICROSCOPY:
         image = _as_hyperstack(image, kind)
     elif kind == Kind.TIFF and len(image.shape) < 2:
@@ -154,9 +180,12 @@ def _converted(image: Image, kind: Kind) -> tuple[Image, list[str]]:
     samples = kind in (Kind.PNG, Kind.TIFF, Kind.OME_TIFF) and "S" in image.axes
     lost = {
         "the pixel size": not _keeps_scale(image, kind),
-        "the origin": any(image.origin.values()) and kind not in (Kind.IMAGEJ, Kind.OME_ZARR),
+        "the origin": any(image.origin.values())
+        and kind not in (Kind.IMAGEJ, Kind.OME_ZARR, Kind.MRC),
         "the names of the axes": kind == Kind.NPY and not image.guessed and image.axes != "YX",
         "the channel names": image.channel_names and kind not in _MICROSCOPY,
+        "the wavelengths and the objective": image.optics
+        and kind not in (Kind.OME_TIFF, Kind.OME_ZARR),
         "the nodata value": image.nodata is not None,
         "the alpha channel": image.alpha is not None and kind == Kind.JPEG,
         "the meaning of the alpha channel": image.alpha and kind != Kind.JPEG and not samples,
@@ -167,7 +196,12 @@ def _converted(image: Image, kind: Kind) -> tuple[Image, list[str]]:
         "the EXIF tags": image.exif and kind not in _PICTURES,
         "the pyramid": image.levels and kind not in (Kind.TIFF, Kind.OME_TIFF, Kind.OME_ZARR),
     }
-    return image, [name for name, is_lost in lost.items() if is_lost]
+    if lost["the pixel size"]:
+        held = "TZYX" if kind == Kind.OME_TIFF else "ZYX" if kind == Kind.MRC else ""
+        image = replace(
+            image, scale={a: s for a, s in image.scale.items() if a in held and s.symbol}
+        )
+    return image, [*present(lost)]
 
 
 def _check_limits(image: Image, kind: Kind, dtype: np.dtype[Any]) -> None:
@@ -184,25 +218,40 @@ def _check_limits(image: Image, kind: Kind, dtype: np.dtype[Any]) -> None:
         note("JPEG is lossy. A .png or a .tif keeps the result exactly.")
 
 
+def warn_of_losses(kind: Kind, lost: Iterable[Extra]) -> None:
+    sorts: dict[str, list[str]] = {}
+    for sort, name in dict.fromkeys(lost):
+        sorts.setdefault(sort, []).append(name)
+    if phrases := [f"{sort} {listed(names)}".strip() for sort, names in sorts.items()]:
+        warn(f"the {kind} output drops {'; '.join(phrases)}.")
+
+
+def _in_another_format(document: Document, kind: Kind) -> tuple[Document, list[Extra]]:
+    images = [image for image in document.images if not image.auxiliary]
+    if len(images) > 1 and kind in (*_PICTURES, Kind.NPY, Kind.IMAGEJ, Kind.MRC):
+        raise BadOutput(
+            f"{kind} holds one image, and the input has {len(images)}. Write an .ome.tif or "
+            "an .ome.zarr."
+        )
+    pairs = [_converted(image, kind) for image in images]
+    lost = [*named("the thumbnails and labels", (i.name for i in document.images if i.auxiliary))]
+    lost += [*(name for _, names in pairs for name in names), *document.extras]
+    converted = tuple(image for image, _ in pairs)
+    return Document(document.path, kind, converted, members=document.members), lost
+
+
 def fitted(document: Document, kind: Kind, dtype: np.dtype[Any] | None) -> Document:
     """The document as ``kind`` can hold it, with values of ``dtype`` or of their own type."""
-    lost = list(document.losses)
+    lost, beside = list(document.losses), document.sidecars
     if kind != document.kind:
-        images = [image for image in document.images if not image.auxiliary]
-        if len(images) > 1 and kind in (*_PICTURES, Kind.NPY, Kind.IMAGEJ):
-            raise BadOutput(
-                f"{kind} holds one image, and the input has {len(images)}. Write an .ome.tif or "
-                "an .ome.zarr."
-            )
-        lost += ["thumbnails and labels"] if len(images) < len(document.images) else []
-        pairs = [_converted(image, kind) for image in images]
-        lost += [*(name for _, names in pairs for name in names), *document.extras]
-        document = replace(document, kind=kind, images=tuple(i for i, _ in pairs), native=None)
+        document, more = _in_another_format(document, kind)
+        lost += more
+    carried = sidecars.carried(document)
+    lost += named("the files beside the input,", (e.name for e in beside if e not in carried))
     for image in document.images:
         if document.native is None or dtype is not None:
             _check_limits(image, kind, dtype or image.pixels.dtype)
-    if lost:
-        warn(f"the {kind} output drops {'; '.join(dict.fromkeys(lost))}.")
-    if kind == Kind.NPY:
-        note("NPY has no place to record the settings. Pass --json to keep them.")
+    warn_of_losses(kind, lost)
+    if kind in WITHOUT_RECORD:
+        note(f"{kind} has no place to record the settings. Pass --json to keep them.")
     return document

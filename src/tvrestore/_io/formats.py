@@ -1,14 +1,16 @@
 """An input's format is told from its contents, and an output's from its name."""
 
 import importlib
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from . import sidecars, slices
+from .handles import release as release
 from .image import Document, Kind, Restore, checked
 from .problems import BadInput, BadOutput, reading
 from .staging import is_zarr
+from .validity import with_classes
 
 # Longer endings come first.
 SUFFIXES = {
@@ -19,15 +21,28 @@ SUFFIXES = {
     ".png": Kind.PNG,
     **dict.fromkeys([".jpg", ".jpeg"], Kind.JPEG),
     ".npy": Kind.NPY,
+    **dict.fromkeys([".mrc", ".mrcs", ".map", ".rec"], Kind.MRC),
 }
-LISTED = ".tif, .ome.tif, .ome.zarr, .zarr, .png, .jpg or .npy"
+LISTED = ".tif, .ome.tif, .ome.zarr, .zarr, .png, .jpg, .npy or .mrc"
+# The endings that are only read, and the one that stands in for each in an output's name.
+READ_ONLY = {
+    **dict.fromkeys([".czi", ".nd2", ".lif", ".companion.ome"], ".ome.tif"),
+    **dict.fromkeys([".ome.zarr.zip", ".ozx"], ".ome.zarr"),
+    ".zarr.zip": ".zarr",
+    ".jp2": ".tif",
+}
 
 _SIGNATURES = {
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): Kind.TIFF,
     (b"\x89PNG",): Kind.PNG,
     (b"\xff\xd8\xff",): Kind.JPEG,
     (b"\x93NUMPY",): Kind.NPY,
+    (b"ZISRAWFILE",): Kind.CZI,
+    (b"\xda\xce\xbe\x0a",): Kind.ND2,
 }
+_JPEG_2000 = b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51"
+_MRC_STAMP = slice(208, 211)
+_MICROSCOPES = Kind.OME_ZARR, Kind.CZI, Kind.ND2, Kind.LIF
 _MODULES = {
     **dict.fromkeys([Kind.TIFF, Kind.IMAGEJ, Kind.OME_TIFF], "tiff"),
     Kind.GEOTIFF: "tiff.geo",
@@ -36,6 +51,7 @@ _MODULES = {
     Kind.PNG: "pictures.png",
     Kind.JPEG: "pictures.jpeg",
     Kind.NPY: "npy",
+    **{kind: f"vendor.{kind.lower()}" for kind in (Kind.CZI, Kind.ND2, Kind.LIF, Kind.MRC)},
 }
 
 
@@ -44,13 +60,25 @@ def suffix_of(name: str) -> str | None:
     return next((suffix for suffix in SUFFIXES if name.lower().endswith(suffix)), None)
 
 
+def input_suffix(name: str) -> str | None:
+    """As `suffix_of`, with the formats that are only read."""
+    return next((end for end in READ_ONLY if name.lower().endswith(end)), None) or suffix_of(name)
+
+
+def listing(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The images directly in a folder, and all else in it that is not hidden."""
+    visible = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+    images = [e for e in visible if (is_zarr(e) if e.is_dir() else input_suffix(e.name))]
+    return images, sorted({*visible} - {*images})
+
+
 def _module(kind: Kind) -> Any:
     return importlib.import_module(f".{_MODULES[kind]}", __package__)
 
 
 def _missing(path: Path) -> str:
     if path.is_dir():
-        return f"is a folder with no file that ends in {LISTED}."
+        return f"is a folder with no file that ends in .czi, .nd2, .lif, .jp2, {LISTED}."
     return "is not a regular file." if path.exists() else "does not exist."
 
 
@@ -60,29 +88,50 @@ def _family(path: Path) -> Kind:
     if not path.is_file():
         raise BadInput(_missing(path))
     with path.open("rb") as file:
-        start = file.read(8)
+        start = file.read(1024)
     for signatures, kind in _SIGNATURES.items():
         if start.startswith(signatures):
             return kind
-    raise BadInput("is not a TIFF, PNG, JPEG or .npy file." if start else "is empty.")
+    if start.startswith(_JPEG_2000):  # in which Nikon wrapped its early files
+        return Kind.ND2 if path.suffix.lower() == ".nd2" else Kind.GEOTIFF
+    if start[_MRC_STAMP] == b"MAP":
+        return Kind.MRC
+    if start.startswith(b"p\0\0\0") and start[8:9] == b"*":
+        return Kind.LIF
+    if start.startswith(b"PK\3\4"):
+        return Kind.ZARR
+    if start and path.name.lower().endswith(".ome"):
+        return Kind.OME_TIFF
+    if start and SUFFIXES.get(path.suffix.lower()) == Kind.MRC:  # old ones have no stamp
+        return Kind.MRC
+    if start.startswith(b"\x1f\x8b"):
+        raise BadInput("is compressed with gzip. Unpack it first.")
+    known = "TIFF, PNG, JPEG, JPEG 2000, CZI, ND2, LIF, MRC or .npy file"
+    raise BadInput(f"is not a {known}." if start else "is empty.")
 
 
-def read(path: Path) -> Document:
-    """Read a file's metadata. Its pixels are read when they are needed, if the format allows."""
+def _unread_sidecars(document: Document) -> tuple[Path, ...]:
+    read = {each.name for each in document.members}
+    found = (each for each in sidecars.beside(document.path) if each.name not in read)
+    return tuple(each for each in found if not input_suffix(each.name))
+
+
+def read(path: Path, stack: bool = False) -> Document:
+    """Read a file's metadata. Its pixels are read when they are needed, if the format allows.
+
+    With ``stack``, a folder of numbered slices is one volume.
+    """
     with reading():
+        if stack and path.is_dir() and not is_zarr(path):
+            return slices.stacked(path, *listing(path), read)
         document = _module(_family(path)).read(path)
-    return replace(document, images=tuple(map(checked, document.images)))
+    images = tuple(with_classes(checked(image)) for image in document.images)
+    return replace(document, images=images, sidecars=_unread_sidecars(document))
 
 
 def write(path: Path, document: Document, restore: Restore) -> None:
-    """Write the restoration of each image, in the document's format."""
+    """Write the restoration of each image, in the document's format. See also `saving`."""
     _module(document.kind).write(path, document, restore)
-
-
-def release() -> None:
-    """Close whatever reading left open."""
-    if series := sys.modules.get(f"{__package__}.tiff.series"):
-        series.release()
 
 
 def output_kind(document: Document, target: Path) -> Kind:
@@ -91,13 +140,16 @@ def output_kind(document: Document, target: Path) -> Kind:
     if suffix is None:
         raise BadOutput(f"cannot tell a format from the name {target}. End it in {LISTED}.")
     kind, (image, *others) = SUFFIXES[suffix], document.images
-    if kind == Kind.ZARR and document.kind == Kind.OME_ZARR:
+    if kind == Kind.ZARR and document.kind in _MICROSCOPES:
         return Kind.OME_ZARR
     if kind != Kind.TIFF:
         return kind
     if document.kind in (Kind.IMAGEJ, Kind.OME_TIFF, Kind.GEOTIFF):
         return document.kind
-    if document.kind == Kind.OME_ZARR or "Z" in image.scale:
+    if document.kind in (Kind.CZI, Kind.ND2, Kind.LIF) or image.optics:
+        return Kind.OME_TIFF
+    calibrated = document.kind in (Kind.SLICES, Kind.MRC) and image.scale
+    if document.kind == Kind.OME_ZARR or "Z" in image.scale or calibrated:
         simple = not others and image.colour == "grey" and image.pixels.dtype.char in "BHhf"
         return Kind.IMAGEJ if simple else Kind.OME_TIFF
     return kind

@@ -1,7 +1,7 @@
 """What every format's reader gives, and every writer takes."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .optics import Optics
 from .pixels import LookedUp, Piece, Pixels, Shape
 from .problems import BadInput, note
 from .units import Step
@@ -28,6 +29,18 @@ class Kind(StrEnum):
     PNG = "PNG"
     JPEG = "JPEG"
     NPY = "NPY"
+    MRC = "MRC"
+    # These are only read.
+    CZI = "CZI"
+    ND2 = "ND2"
+    LIF = "LIF"
+    SLICES = "slices"
+
+
+WITHOUT_RECORD = Kind.NPY, Kind.MRC
+
+# Something in a file, in words for a warning: its sort, such as "the tags", and its name or "".
+Extra = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -40,6 +53,10 @@ class Image:
         A letter for each axis, as in tifffile. Q and I are axes of unknown meaning.
     scale, origin : mapping
         By axis letter. The origin is in the unit of the scale.
+    optics : tuple
+        For each channel along C, or empty.
+    classes : tuple
+        The channels that hold classes or flags, which are copied.
     alpha : int or None
         The index of opacity along `channel_axis`.
     orientation : int
@@ -48,12 +65,14 @@ class Image:
         The shapes of the pyramid's smaller levels.
     record : str or None
         The settings of an earlier restoration, as JSON.
+    software : str or None
+        The program that wrote a TIFF.
     smoothed : mapping
         The axes to restore along, each with its spacing. Readers leave this to the command line.
     guessed : bool
         Whether the axes come from the shape alone.
     auxiliary : bool
-        Whether this is a thumbnail or a slide's label, which is copied as it is.
+        Whether this is a thumbnail, a slide's label or a mask, which is copied as it is.
     native : object
         Whatever else a writer of the same format needs. None after a conversion.
     """
@@ -64,6 +83,8 @@ class Image:
     scale: Mapping[str, Step] = field(default_factory=dict)
     origin: Mapping[str, float] = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    optics: tuple[Optics, ...] = ()
+    classes: tuple[int, ...] = ()
     colour: Literal["grey", "inverted", "rgb", "cmyk"] = "grey"
     alpha: int | None = None
     nodata: float | None = None
@@ -72,6 +93,7 @@ class Image:
     orientation: int = 1
     levels: tuple[Shape, ...] = ()
     record: str | None = None
+    software: str | None = None
     smoothed: Mapping[str, float] = field(default_factory=dict)
     guessed: bool = False
     auxiliary: bool = False
@@ -99,16 +121,26 @@ class Image:
 class Document:
     """A file or a store.
 
-    ``extras`` names the metadata that only its own format can keep, ``losses`` that which not
-    even that can, and ``members`` are the other files that hold its pixels.
+    Attributes
+    ----------
+    extras : mapping
+        All that the file holds beyond its images' attributes, each with a value that a faithful
+        copy shares. Only the file's own format can keep these.
+    losses : tuple
+        What not even that can keep.
+    members : tuple
+        The other files that were read with it.
+    sidecars : tuple
+        The files that seem to belong to it, and were not read.
     """
 
     path: Path
     kind: Kind
     images: tuple[Image, ...]
-    extras: tuple[str, ...] = ()
-    losses: tuple[str, ...] = ()
+    extras: Mapping[Extra, object] = field(default_factory=dict)
+    losses: tuple[Extra, ...] = ()
     members: tuple[Path, ...] = ()
+    sidecars: tuple[Path, ...] = ()
     native: Any = None
 
 
@@ -122,6 +154,16 @@ class Result:
 
 
 Restore = Callable[[Image], Result]
+
+
+def named(sort: str, names: Iterable[object]) -> dict[Extra, object]:
+    """Extras that are known by name alone."""
+    return {(sort, str(name)): None for name in names}
+
+
+def present(found: Mapping[str, object]) -> dict[Extra, object]:
+    """Extras without a name: those whose value is true."""
+    return {(sort, ""): value for sort, value in found.items() if value}
 
 
 def check_size(shape: Shape, itemsize: int, most: float = MAX_BYTES) -> None:

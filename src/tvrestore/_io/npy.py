@@ -20,12 +20,14 @@ def read(path: Path) -> Document:
     check_size(shape, dtype.itemsize)
     if dtype.hasobject:
         raise BadInput("holds Python objects. Only real numbers can be restored.")
-    if offset + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+    spare = path.stat().st_size - offset - math.prod(shape) * dtype.itemsize
+    if spare < 0:
         raise EOFError(f"it is too short for its shape of {shape}")
     pixels: Pixels = RawPixels(path, offset, shape[::-1] if fortran else shape, dtype)
     if fortran:
         pixels = Arranged(pixels, range(len(shape))[::-1])
-    return Document(path, Kind.NPY, (unlabelled(pixels),))
+    losses = ((f"the {spare:,} bytes that follow the first array", ""),) if spare else ()
+    return Document(path, Kind.NPY, (unlabelled(pixels),), losses=losses)
 
 
 def write(path: Path, document: Document, restore: Restore) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,10 @@ class Pixels:
         self.dtype = np.dtype(dtype).newbyteorder("=")
         self.chunks = chunks
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def __getitem__(self, window: Window) -> NDArray[Any]:
         bounds = (part.indices(n)[:2] for part, n in zip(window, self.shape, strict=True))
         with reading():
@@ -59,12 +63,28 @@ class Pixels:
     def read(self, window: Window) -> NDArray[Any]:
         raise NotImplementedError
 
+    def as_dask(self) -> Any:
+        """A lazy array of the stored values, in chunks of about a plane."""
+        import dask.array
+
+        most = min(math.prod(self.shape[-3 if self.shape[-1] <= 4 else -2 :]), WINDOW_SIZE)
+        chunks = extent(next(windows(self.shape, self.chunks, most)))
+        meta = np.empty((0,) * len(self.shape), self.dtype)
+        return dask.array.from_array(
+            self, chunks, name=False, fancy=False, getitem=_any_window, meta=meta
+        )
+
+
+def _any_window(pixels: Pixels, index: Window) -> NDArray[Any]:
+    return np.asarray(pixels[index])
+
 
 class Wrapped(Pixels):
-    """A NumPy or zarr array."""
+    """A NumPy, zarr or dask array."""
 
     def __init__(self, array: Any) -> None:
-        super().__init__(array.shape, array.dtype, getattr(array, "chunks", None))
+        chunks = getattr(array, "chunksize", getattr(array, "chunks", None))
+        super().__init__(array.shape, array.dtype, chunks)
         self._array = array
 
     def read(self, window: Window) -> NDArray[Any]:
@@ -72,18 +92,27 @@ class Wrapped(Pixels):
 
 
 class Arranged(Pixels):
-    """Axes in another order. Those left out of ``order`` must have length 1."""
+    """Axes in another order, in which None is a new axis of length 1.
 
-    def __init__(self, source: Pixels, order: Sequence[int]) -> None:
-        chunks = source.chunks and tuple(source.chunks[axis] for axis in order)
-        super().__init__([source.shape[axis] for axis in order], source.dtype, chunks)
-        self._source, self._order = source, tuple(order)
+    Of an axis that ``order`` leaves out, the first entry is taken, or the one that ``at`` gives.
+    """
+
+    def __init__(
+        self, source: Pixels, order: Sequence[int | None], at: Mapping[int, int] | None = None
+    ) -> None:
+        def arranged(sizes: Shape) -> Shape:
+            return tuple(1 if axis is None else sizes[axis] for axis in order)
+
+        chunks = source.chunks and arranged(source.chunks)
+        super().__init__(arranged(source.shape), source.dtype, chunks)
+        self._source, self._order, self._at = source, tuple(order), dict(at or {})
 
     def read(self, window: Window) -> NDArray[Any]:
-        parts, axes = dict(zip(self._order, window, strict=True)), range(len(self._source.shape))
-        values = self._source[tuple(parts.get(axis, slice(0, 1)) for axis in axes)]
-        rest = [axis for axis in axes if axis not in parts]
-        return values.transpose(*self._order, *rest).reshape(extent(window))
+        parts = {a: part for a, part in zip(self._order, window, strict=True) if a is not None}
+        starts = {a: self._at.get(a, 0) for a in range(self._source.ndim) if a not in parts}
+        parts |= {axis: slice(start, start + 1) for axis, start in starts.items()}
+        values = self._source[tuple(parts[axis] for axis in range(self._source.ndim))]
+        return values.transpose(*parts).reshape(extent(window))
 
 
 class LookedUp(Pixels):

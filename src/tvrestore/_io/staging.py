@@ -2,26 +2,29 @@
 
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .problems import BadOutput, reason
 
 ZARR_DOCUMENTS = ("zarr.json", ".zgroup", ".zarray")
 
 
-def is_zarr(path: Path) -> bool:
+def is_zarr(path: Any) -> bool:
     return any((path / name).is_file() for name in ZARR_DOCUMENTS)
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
+def _identity(path: Path) -> object:
     """What links, and spellings on a disk that ignores case, have in common."""
     try:
         status = path.stat()
     except OSError:
         return None
+    if not status.st_ino:  # some network drives give every file the inode 0
+        return os.path.normcase(os.path.realpath(path))
     return status.st_dev, status.st_ino
 
 
@@ -75,21 +78,32 @@ def _put_in_place(new: Path, target: Path, old: Path) -> None:
 
 
 @contextmanager
-def staged(target: Path, overwrite: bool) -> Iterator[Path]:
-    """A path to write, which becomes ``target`` on success.
+def scratch(beside: Path) -> Iterator[Path]:
+    """A hidden folder that is removed afterwards.
 
-    It lies in a hidden folder beside the target, where a writer may keep scratch files too.
+    It is not from ``mkdtemp``, whose private permissions files on Windows would take with them.
     """
-    folder = None
+    folder = beside.with_name(f".tvrestore-{uuid.uuid4().hex[:8]}")
+    try:
+        folder.mkdir()
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def staged(target: Path, overwrite: bool) -> Iterator[Path]:
+    """A path to write, which becomes ``target`` on success. Files left beside it come along."""
     try:
         check_free(target, overwrite)
         target.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=".tvrestore-", dir=target.parent))
-        yield folder / "new"
-        check_free(target, overwrite)
-        _put_in_place(folder / "new", target, folder / "old")
+        with scratch(target) as folder:
+            (folder / "new").mkdir()
+            yield (path := folder / "new" / target.name)
+            written = sorted(path.parent.iterdir(), key=path.__eq__)  # the image comes last
+            for each in written:
+                check_free(target.with_name(each.name), overwrite)
+            for each in written:
+                _put_in_place(each, target.with_name(each.name), folder / "old")
     except OSError as error:
         raise BadOutput(f"cannot write {target}: {reason(error)}.") from error
-    finally:
-        if folder is not None:
-            shutil.rmtree(folder, ignore_errors=True)

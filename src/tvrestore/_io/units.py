@@ -22,6 +22,7 @@ _UNITS: dict[str, tuple[Any, ...]] = {
     "hour": (3600.0, "h", "hr"),
     "day": (86400.0, "d"),
 }
+_USUAL_DOTS = 2.54, 72, 96, 120, 144, 150, 300, 600, 1200  # for each inch
 _NAMES = {spelling: name for name, entry in _UNITS.items() for spelling in (name, *entry[1:])}
 
 
@@ -43,6 +44,15 @@ class Step:
         if unit in _UNITS and self.unit in _UNITS:
             return self.size * float(_UNITS[self.unit][0]) / float(_UNITS[unit][0])
         return None
+
+
+def is_screen_resolution(step: Step) -> bool:
+    """Whether a pixel size is one that programs write for a screen or a printer."""
+    if step.unit not in ("inch", "centimeter"):
+        return False
+    dots = 1 / (step.in_unit("inch") or 1)
+    usual = any(abs(dots / each - 1) < 0.015 for each in _USUAL_DOTS)  # 28 for each cm is 72
+    return usual or (step.unit == "inch" and dots <= max(_USUAL_DOTS))
 
 
 def steps(**found: tuple[object, object]) -> dict[str, Step]:

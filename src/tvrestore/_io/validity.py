@@ -1,81 +1,138 @@
-"""Alpha and nodata: taken out of an image before it is restored, and put back afterwards."""
+"""Alpha, classes and nodata: taken out of an image before it is restored, and put back after."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .image import Image
-from .pixels import Pixels, Window, whole
+from .pixels import Pixels, Window
+from .problems import note
 
 # GDAL takes floats within a few units in the last place of the marker for the marker.
 _FLOAT_MARGIN = 2e-6
+_CLASSES = re.compile(
+    r"(f|cloud|land)?masks?|labels?|class(es|ification)?|flags?|segmentation|landcover|lulc|"
+    r"quality|qa\d*|bqa|qc|scl"
+)
+CLASS_ATTRIBUTES = frozenset(["flag_values", "flag_masks", "flag_meanings"])  # of CF
 
 
-def _along(window: Window, axis: int, part: slice) -> Window:
+def names_classes(name: str) -> bool:
+    """Whether a band or a variable is named as classes or flags are, such as QA_PIXEL."""
+    return any(map(_CLASSES.fullmatch, re.split("[^a-z0-9]+", name.lower())))
+
+
+def with_classes(image: Image) -> Image:
+    """Mark the channels of classes. Here a whole name must say so, as "Cell Mask" is a dye."""
+    names = image.channel_names
+    if image.channel_axis is None or len(names) != image.shape[image.channel_axis]:
+        return image
+    found = {index for index, name in enumerate(names) if _CLASSES.fullmatch(name.lower())}
+    found = found.union(image.classes) - {image.alpha}
+    if len(found) == len(names) - (image.alpha is not None):
+        found = set()  # then nothing would be left to restore, which cannot be what was meant
+    return replace(image, classes=tuple(sorted(found)))
+
+
+def note_copied(names: list[str]) -> None:
+    if names:
+        note(f"taken for classes, flags or coordinates, and copied: {', '.join(names)}.")
+
+
+def marker_in(dtype: np.dtype[Any], nodata: float) -> float:
+    """The nodata value as a type of floats holds it; NaN if it is out of that type's range."""
+    if dtype.kind != "f":
+        return nodata
+    with np.errstate(over="ignore"):
+        marker = float(dtype.type(nodata))
+    return marker if np.isinf(marker) == np.isinf(nodata) else np.nan
+
+
+def _along(window: Window, axis: int, part: Any) -> Window:
     return (*window[:axis], part, *window[axis + 1 :])
 
 
+def _near(values: NDArray[Any], marker: float) -> tuple[NDArray[np.bool_], float]:
+    """Where a reader may take values for the marker, and how far away it will not."""
+    if values.dtype.kind != "f":
+        return values == marker, 1
+    limits = np.finfo(values.dtype)
+    step = max(abs(marker) * max(_FLOAT_MARGIN, float(limits.eps)), float(limits.tiny))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (abs(values - marker) < step) | (values == marker), step
+
+
 class Measured(Pixels):
-    """An image without its alpha, masked where it is nodata or wholly transparent."""
+    """An image's intensities, masked where they are nodata or wholly transparent.
+
+    ``channels`` are those of the image that are left without alpha and classes.
+    """
 
     def __init__(self, image: Image) -> None:
         self._source, self._nodata, self._alpha = image.pixels, image.nodata, image.alpha
         self._axis, shape = image.channel_axis or 0, list(image.shape)
-        shape[self._axis] -= image.alpha is not None
+        self._copied = {image.alpha, *image.classes} - {None}
+        count = 1 if image.channel_axis is None else shape[self._axis]
+        self.channels = [index for index in range(count) if index not in self._copied]
+        shape[self._axis] -= len(self._copied)
         super().__init__(shape, image.pixels.dtype, image.pixels.chunks)
 
-    def _marked(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+    def _invalid(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        invalid = np.ma.getmaskarray(values)
         with np.errstate(over="ignore"):
-            return np.asarray(values) == self._nodata
+            return (
+                invalid
+                if self._nodata is None
+                else invalid | (values.view(np.ndarray) == self._nodata)
+            )
 
     def widened(self, window: Window) -> Window:
-        """The window in the image that holds this one and its alpha."""
-        if self._alpha is None:
+        """The window in the image that holds this one and the channels that are copied."""
+        if not self._copied:
             return window
         return _along(window, self._axis, slice(0, self._source.shape[self._axis]))
 
     def read(self, window: Window) -> NDArray[Any]:
         values = self._source[self.widened(window)]
-        if self._alpha is None and self._nodata is None:
+        if not self._copied and self._nodata is None:
             return values
-        invalid = np.ma.getmaskarray(values)
-        values = np.asarray(values)
-        if self._nodata is not None:
-            invalid = invalid | self._marked(values)
+        values, invalid = np.asarray(values), self._invalid(values)
         if self._alpha is not None:
-            kept = np.delete(np.arange(values.shape[self._axis]), self._alpha)[window[self._axis]]
-            clear = values.take([self._alpha], self._axis) == 0
-            values, invalid = values.take(kept, self._axis), invalid.take(kept, self._axis) | clear
+            invalid = invalid | (values.take([self._alpha], self._axis) == 0)
+        if self._copied:
+            kept = self.channels[window[self._axis]]
+            values, invalid = values.take(kept, self._axis), invalid.take(kept, self._axis)
         return np.ma.MaskedArray(values, invalid) if invalid.any() else values
 
-    def _off_the_marker(self, result: NDArray[Any], before: NDArray[Any]) -> NDArray[Any]:
-        """Move valid pixels that became the marker back towards where they were."""
-        marker: Any = self._nodata
-        step: Any = 1
-        hit = self._marked(result)
-        if self.dtype.kind == "f" or result.dtype.kind == "f":
-            limits = np.finfo(result.dtype)
-            if not abs(marker) <= float(limits.max):
-                return result
-            step = max(abs(marker) * max(_FLOAT_MARGIN, float(limits.eps)), float(limits.tiny))
-            with np.errstate(over="ignore", invalid="ignore"):
-                hit = abs(result - marker) < step
-        hit &= ~self._marked(before)
-        if hit.any():
-            result = result.copy()
+    def _marked(self, result: NDArray[Any], before: NDArray[Any], nodata: float) -> NDArray[Any]:
+        """Leave the marker on just the pixels that had it, also in another type."""
+        marker, invalid = marker_in(result.dtype, nodata), self._invalid(before)
+        before = np.asarray(before)
+        near, step = _near(result, marker)
+        if np.isfinite(marker) and (hit := near & ~invalid).any():
+            result = result.copy()  # move them back towards where they were
             result[hit] = np.where(before[hit] > marker, marker + step, marker - step)
+        if result.dtype != before.dtype:
+            had = invalid & _near(before, nodata)[0]
+            result = np.where(had, result.dtype.type(marker), result)
         return result
 
     def completed(self, window: Window, result: NDArray[Any]) -> NDArray[Any]:
         """A restored window of all channels, as the `widened` window of the output."""
         result = np.asarray(result)
-        if self._alpha is None and self._nodata is None:
+        if not self._copied and self._nodata is None:
             return result
-        before = np.asarray(self._source[self.widened(window)])
-        if self._alpha is None:
-            return self._off_the_marker(result, before)
-        at = _along(whole(before.shape), self._axis, slice(self._alpha, self._alpha + 1))
-        if self._nodata is not None:
-            result = self._off_the_marker(result, np.delete(before, self._alpha, self._axis))
-        return np.insert(result, [self._alpha], before[at], self._axis)
+        before = self._source[self.widened(window)]
+        if self._copied:
+            restored, result = result, np.array(before, result.dtype)
+            result[_along((slice(None),) * self.ndim, self._axis, self.channels)] = restored
+        if self._nodata is None:
+            return result
+        result = self._marked(result, before, self._nodata)
+        if self._alpha is not None:  # it has no nodata
+            at = _along((slice(None),) * self.ndim, self._axis, self._alpha)
+            result[at] = np.asarray(before)[at]
+        return result

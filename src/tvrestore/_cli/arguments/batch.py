@@ -1,11 +1,14 @@
 """Which inputs there are, and where each one's output goes."""
 
+import contextlib
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..._io import formats
-from ..._io.problems import BadInput, reason
+from ..._io import formats, slices
+from ..._io.image import Document, Kind
+from ..._io.problems import BadInput, listed, note, reason, warn
 from ..._io.staging import is_zarr
 from .. import comparison
 from ..failures import BadUsage
@@ -23,45 +26,106 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path) and not is_zarr(path)
 
 
-def sources(inputs: list[Path]) -> list[Path]:
-    """The inputs, with each folder replaced by the images directly in it."""
+def _listing(folder: Path) -> tuple[list[Path], list[Path]]:
+    try:
+        return formats.listing(folder)
+    except OSError as error:
+        raise BadInput(f"the folder {folder} cannot be read: {reason(error)}.") from error
+
+
+def sources(inputs: list[Path], stack: bool) -> list[Path]:
+    """The inputs, with each folder replaced by the images directly in it, unless it is a stack."""
+    if stack and not any(map(is_folder, inputs)):
+        raise BadUsage("--stack reads a folder of numbered slices. Pass the folder as the input.")
     found = []
     for path in inputs:
-        if not is_folder(path):
-            found.append(path)
-            continue
-        try:
-            visible = sorted(each for each in path.iterdir() if not each.name.startswith("."))
-        except OSError as error:
-            raise BadInput(f"the folder {path} cannot be read: {reason(error)}.") from error
-        images = [each for each in visible if formats.suffix_of(each.name) or is_zarr(each)]
-        found += [each for each in images if not is_folder(each)] or [path]
+        found += (_listing(path)[0] if is_folder(path) and not stack else []) or [path]
     return list(dict.fromkeys(found))
+
+
+class Folders:
+    """Remarks on the folders among the inputs. Each is made with the first or last file in one."""
+
+    def __init__(self, inputs: list[Path], stack: bool, target: Path | None = None) -> None:
+        listings = [_listing(path) for path in inputs if is_folder(path) and not stack]
+        self._first = {images[0]: images for images, _ in listings if images}
+        self._last = {images[-1]: others for images, others in listings if images}
+        self._known = {os.path.realpath(target)} if target else set()
+
+    def _suggest_stack(self, document: Document) -> None:
+        image, images = document.images[0], self._first[document.path]
+        if len(document.images) > 1 or document.members or {*image.axes} - {*"CYXS"}:
+            return
+        with contextlib.suppress(BadInput):
+            if document.kind != Kind.GEOTIFF and (count := len(slices.numbered(images))) > 2:
+                note(
+                    f"it is one of {count} numbered images, which are taken one by one. If they "
+                    "are the slices of a volume, pass --stack."
+                )
+
+    def passed(self, source: Path) -> None:
+        """Say what is left in a folder, if this was its last image."""
+        rest = [
+            e.name for e in self._last.get(source, ()) if os.path.realpath(e) not in self._known
+        ]
+        if rest:
+            warn(f"in its folder, these are not images and are passed over: {listed(rest)}.")
+
+    def read(self, source: Path, stack: bool) -> Document:
+        try:
+            document = formats.read(source, stack)
+            self._known.update(map(os.path.realpath, (*document.members, *document.sidecars)))
+            if source in self._first:
+                self._suggest_stack(document)
+            return document
+        finally:
+            self.passed(source)
 
 
 def _name(source: Path, suffix: str | None) -> str:
     name = Path(os.path.abspath(source)).name
-    own = formats.suffix_of(name)
-    if suffix is None:
-        return name if own else name + (".zarr" if is_zarr(source) else ".tif")
-    return (name[: -len(own)] if own else Path(name).stem) + suffix
+    own = None if is_folder(source) else formats.input_suffix(name)
+    if own is None:
+        stem = Path(name).stem if suffix and not is_folder(source) else name
+        return stem + (suffix or (".zarr" if is_zarr(source) else ".tif"))
+    return name[: -len(own)] + (suffix or formats.READ_ONLY.get(own, name[-len(own) :]))
 
 
-def jobs(inputs: list[Path], target: str, output: Output) -> list[FileJob]:
+def _check_for_stray_numbers(inputs: list[Path], target: str) -> None:
+    """The rest of ``--weight 12 8 20`` would be taken for an input and a folder of outputs."""
+    words = [word for word in (*map(str, inputs), target) if not os.path.exists(word)]
+    numbers = [word for word in words if re.fullmatch(r"[-+,]?[0-9.][-+0-9.,e]*", word)]
+    if numbers and not all(map(os.path.exists, inputs)):
+        raise BadUsage(
+            f"no file is named {' or '.join(numbers)}. Part an option's numbers by commas and "
+            "without spaces, as in --weight 12,8,20."
+        )
+
+
+def jobs(inputs: list[Path], target: str, output: Output, stack: bool) -> list[FileJob]:
     """One file goes to a file or into a folder. Several, or a folder's, go into a folder."""
+    _check_for_stray_numbers(inputs, target)
+    found = sources(inputs, stack)
     suffix = None if output.suffix is None else "." + output.suffix.lower().lstrip(".")
     if suffix is not None and suffix not in formats.SUFFIXES:
         raise BadUsage(f"--format {output.suffix} is unknown. Pass {formats.LISTED}.")
     path, picture = Path(target), output.picture
-    several = len(inputs) > 1 or is_folder(inputs[0])
+    several = len(inputs) > 1 or (is_folder(inputs[0]) and not stack)
     if formats.suffix_of(path.name):
         if several:
-            raise BadUsage(f"several inputs need a folder for their outputs, and {path} is a file.")
+            hint = " For one volume of numbered slices, pass --stack." * is_folder(inputs[0])
+            raise BadUsage(
+                f"several inputs need a folder for their outputs, and {path} is a file.{hint}"
+            )
         if suffix and not path.name.lower().endswith(suffix):
             raise BadUsage(f"--format {output.suffix} contradicts the name {path}. Leave it out.")
         if picture is not None:
             comparison.check_name(picture)
         return [FileJob(inputs[0], path, picture)]
+    if (ending := formats.input_suffix(path.name)) and not is_folder(path):
+        raise BadUsage(
+            f"{ending} is read but not written. End the name in {formats.READ_ONLY[ending]}."
+        )
     if not (several or is_folder(path) or target.endswith(("/", os.sep))):
         raise BadUsage(
             f"cannot tell a format from the name {path}. End it in {formats.LISTED}, or in / "
@@ -72,7 +136,7 @@ def jobs(inputs: list[Path], target: str, output: Output) -> list[FileJob]:
     named = picture is not None and picture.suffix.lower() == ".png"
     if named and several:
         raise BadUsage(f"several inputs need a folder for their pictures, and {picture} is a file.")
-    names = {source: _name(source, suffix) for source in sources(inputs)}
+    names = {source: _name(source, suffix) for source in found}
     return [
         FileJob(
             source, path / name, picture if named or picture is None else picture / f"{name}.png"

@@ -117,6 +117,7 @@ Nodata = Annotated[
     float | None,
     _option("--nodata", "VALUE", "The value of invalid pixels, if the file names none."),
 ]
+Stack = Annotated[bool, _option("--stack", None, "Read a folder of numbered slices as one volume.")]
 
 Format = Annotated[
     str | None,

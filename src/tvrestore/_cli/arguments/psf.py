@@ -14,7 +14,7 @@ from ..._io import formats
 from ..._io.convert import as_stored, upright
 from ..._io.image import Image
 from ..._io.pixels import whole
-from ..._io.problems import BadInput, warn
+from ..._io.problems import BadInput, note, warn
 from ..._io.validity import Measured
 from ..failures import BadUsage
 from . import values
@@ -76,6 +76,11 @@ def _shape(name: str, text: str) -> PsfSource:
     if len(given) not in _COUNTS[name]:
         raise BadUsage(f"--psf {name}:{text} has {len(given)} numbers. Pass {_EXAMPLE}.")
     if name == "gaussian":
+        if len(given) == 2 and "." not in text:
+            note(
+                f"--psf gaussian:{text} is a sigma of {given[0]:g} along Y and {given[1]:g} along "
+                f"X. For one sigma with decimals, write {text.replace(',', '.')}."
+            )
         kernel = tvrestore.psf.gaussian(given * 2 if len(given) == 1 else given, max(len(given), 2))
     else:
         kernel = getattr(tvrestore.psf, name)(*given)
@@ -84,7 +89,9 @@ def _shape(name: str, text: str) -> PsfSource:
 
 def _measured(path: Path) -> PsfSource:
     try:
-        image = formats.read(path).images[0]
+        image, *others = (i for i in formats.read(path, stack=True).images if not i.auxiliary)
+        if others:
+            warn(f"the PSF {path} holds {len(others) + 1} images, and only the first is used.")
         if image.size > _MAX_VALUES:
             raise BadInput(f"has shape {image.shape}. Crop it to the bead.")
         pixels = Measured(image)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._io.image import NAMED_AXES, Image
 from ..._io.problems import note, warn
+from ..._io.validity import note_copied
 from ..failures import BadUsage
 from .settings import Axes
 
@@ -25,17 +26,25 @@ def _renamed(image: Image, names: str) -> Image:
         raise BadUsage(
             f"--axes {names} names {len(names)} axes, but the image has shape {image.shape}. "
             f"Pass a letter for each, such as {_EXAMPLE.get(len(long), 'QTZCYX')}."
+            + " For a folder of slices, pass --stack."
+            * ("Z" in letters and "Z" not in image.axes)
         )
     same = {old for old, new in zip(image.axes, letters, strict=True) if old == new}
     if "S" in image.axes and "S" not in same:
         colour = image.colour if image.colour == "inverted" else "grey"
-        image = replace(image, alpha=None, colour=colour)
+        image = replace(image, alpha=None, classes=(), colour=colour)
     elif "S" in letters and "S" not in same and image.shape[letters.index("S")] == 3:
         image = replace(image, colour="rgb")
     before = image.channel_axis
-    scale = {axis: step for axis, step in image.scale.items() if axis in same}
+    scale = {
+        axis: step for axis, step in image.scale.items() if axis in same or axis not in image.axes
+    }
     image = replace(image, axes=letters, scale=scale, guessed=False)
-    return image if image.channel_axis == before else replace(image, channel_names=())
+    return (
+        image
+        if image.channel_axis == before
+        else replace(image, channel_names=(), optics=(), classes=())
+    )
 
 
 def _unnamed(image: Image) -> list[int]:
@@ -123,6 +132,7 @@ def assigned(image: Image, asked: Axes, ndim: int | None = None, spacing: bool =
         image = replace(image, axes=image.axes[: unnamed[0]] + "Z" + image.axes[unnamed[0] + 1 :])
     else:
         _say_what_is_assumed(image)
+    note_copied([image.channel_names[index] for index in image.classes])
     if image.length("S") > 1 and image.length("C") > 1:
         warn("the image has both channels and colours, so the channels share the colours' weights.")
     letters = _smoothed(image, asked.smooth, ndim)

@@ -14,6 +14,7 @@ class Axes:
     smooth: str | None = None
     spacing: tuple[float, ...] | None = None
     nodata: float | None = None
+    stack: bool = False
 
 
 @dataclass(frozen=True)

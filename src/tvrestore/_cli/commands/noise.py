@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import tvrestore
 
 from ..._io import formats
@@ -20,7 +22,7 @@ def _measured(image: Image) -> dict[str, Any]:
     pixels = Measured(image)
     values: Any = pixels if image.size > IN_MEMORY else pixels[whole(pixels.shape)]
     models = record.as_list(tvrestore.estimate_noise(values, **roles.keywords(image)))
-    names = [name for index, name in enumerate(image.channel_names) if index != image.alpha]
+    names = [name for index, name in enumerate(image.channel_names) if index in pixels.channels]
     channels = [
         {"channel": names[index] if index < len(names) else ""} | record.noise_entry(model)
         for index, model in enumerate(models)
@@ -33,17 +35,20 @@ def _in_words(model: dict[str, Any]) -> str:
     if model["b"] or model["c"]:
         terms = [f"{model[n]:+.4g}{power}" for n, power in (("b", " I"), ("c", " I^2")) if model[n]]
         text += f" at I = {model['reference']:.4g}; variance {model['a']:.4g} {' '.join(terms)}"
-    if model["correlation"]:
-        text += f"; correlated over {model['correlation']:.2g} pixels"
+    if np.any(model["correlation"]):
+        widths = " by ".join(f"{width:.2g}" for width in np.ravel(model["correlation"]))
+        text += f"; correlated over {widths} pixels"
     return text
 
 
 def run(inputs: list[Path], axes: Axes, report: Report) -> None:
     """Print the noise of each channel, in the file's own values."""
-    for source in batch.sources(inputs):
+    folders = batch.Folders(inputs, axes.stack)
+    for source in batch.sources(inputs, axes.stack):
         with report.file(source) as entry:
             try:
-                images = [image for image in formats.read(source).images if not image.auxiliary]
+                document = folders.read(source, axes.stack)
+                images = [image for image in document.images if not image.auxiliary]
                 entry["images"] = [
                     _measured(roles.assigned(i, axes, spacing=False)) for i in images
                 ]

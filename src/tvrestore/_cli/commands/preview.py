@@ -21,7 +21,8 @@ class PreviewPicture:
 
     def __init__(self, image: Image, pixels: Measured) -> None:
         self._image, self._channel = image, image.channel_axis
-        self._plane = [image.axes.index(axis) for axis in "YX" if axis in image.axes]
+        shown = "ZX" if image.length("Y") == 1 < image.length("Z") else "YX"
+        self._plane = [image.axes.index(axis) for axis in shown if axis in image.axes]
         sizes = [_MAX_SIDE if axis in self._plane else 1 for axis in range(len(image.shape))]
         starts = [max(n - size, 0) // 2 for n, size in zip(pixels.shape, sizes, strict=True)]
         if self._channel is not None:

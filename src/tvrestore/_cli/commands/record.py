@@ -12,9 +12,13 @@ from ..report import plain
 VERSION = 1
 
 
-def noise_entry(model: Any) -> dict[str, float | None]:
-    names = "sigma", "a", "b", "c", "correlation", "reference"
-    return {name: getattr(model, name) for name in names}
+def _fields(model: Any) -> dict[str, Any]:
+    names = (each.name for each in dataclasses.fields(model) if each.name != "counts")
+    return dict(plain({name: getattr(model, name) for name in names}))
+
+
+def noise_entry(model: Any) -> dict[str, Any]:
+    return {"sigma": model.sigma} | _fields(model)
 
 
 def as_list(value: Any) -> list[Any]:
@@ -32,7 +36,7 @@ def _earlier(text: str | None) -> Any:
 
 def _argument(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return {name: getattr(value, name) for name in "abc"}  # a noise model
+        return _fields(value)  # a noise model
     return value
 
 
@@ -59,4 +63,6 @@ def settings(method: Method, image: Image, info: Any, tiled: bool) -> dict[str, 
         "info": reached,
         "previous": _earlier(image.record),
     }
+    if image.software not in (None, "tvrestore"):
+        record["input_software"] = image.software
     return dict(plain(record))

@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._io import formats
-from ..._io.convert import fitted
-from ..._io.image import Document, Kind
+from ..._io import formats, saving
+from ..._io.image import Document
 from ..._io.problems import BadOutput, note
 from ..._io.staging import Inputs, check_free, staged
 from ..arguments import batch, psf, roles
@@ -39,6 +39,7 @@ class _Run:
     client: Any
     report: Report
     inputs: Inputs
+    folders: batch.Folders
     written: dict[str, Path] = field(default_factory=dict)
     members: dict[str, batch.FileJob] = field(default_factory=dict)  # of the sets restored so far
 
@@ -53,20 +54,21 @@ class _Run:
             raise BadOutput(f"{job.target} cannot be both the output and its picture.")
 
     def _prepared(self, job: batch.FileJob) -> Document:
-        document = formats.read(job.source)
+        document = self.folders.read(job.source, self.axes.stack)
         self.inputs.add(document.members)
         self._check(job)
         ndim = None if self.psf is None else self.psf.ndim
         images = tuple(roles.assigned(image, self.axes, ndim) for image in document.images)
         document = replace(document, images=images)
         dtype = None if self.output.dtype is None else np.dtype(self.output.dtype)
-        return fitted(document, formats.output_kind(document, job.target), dtype)
+        return saving.prepared(document, job.target, dtype)
 
     def one(self, job: batch.FileJob, entry: Entry) -> None:
         start = time.perf_counter()
         if whole := self.members.get(os.path.realpath(job.source)):
             entry.update(output=whole.target, images=[])
             note(f"it was restored as a part of {whole.source}.")
+            self.folders.passed(job.source)
             return
         entry["output"] = job.target
         document = self._prepared(job)
@@ -79,17 +81,12 @@ class _Run:
             picture = job.picture and stack.enter_context(
                 staged(job.picture, self.output.overwrite)
             )
-            with staged(job.target, self.output.overwrite) as path:
-                formats.write(path, document, restorer)
+            saving.save(job.target, document, restorer, self.output.overwrite)
             if picture and restorer.preview:
                 restorer.preview.save(picture)
                 entry["picture"] = job.picture
         self.written[os.path.realpath(job.target)] = job.source
         self.members.update((os.path.realpath(member), job) for member in document.members)
-        if document.kind == Kind.GEOTIFF:
-            from ..._io.tiff.geo import warn_of_sidecars
-
-            warn_of_sidecars(job.target)
         seconds = time.perf_counter() - start
         entry.update(format=str(document.kind), seconds=seconds, images=restorer.entries)
         summary = _summary(restorer.entries)
@@ -106,14 +103,18 @@ def run(
     report: Report,
 ) -> None:
     """Restore each input. One that fails does not stop the rest."""
-    jobs = batch.jobs(inputs, target, output)
-    kernel = None if method.psf is None else psf.load(method.psf, method.prepare_psf)
+    jobs = batch.jobs(inputs, target, output, axes.stack)
+    folders = batch.Folders(inputs, axes.stack, Path(target))
+    with warnings.catch_warnings(record=True, action="always") as remarks:
+        kernel = None if method.psf is None else psf.load(method.psf, method.prepare_psf)
     protected = Inputs(job.source for job in jobs if not batch.is_folder(job.source))
     protected.add([kernel.path] if kernel and kernel.path else [])
     with tiles.cluster(resources.scheduler) as client:
-        work = _Run(method, kernel, axes, output, resources, client, report, protected)
+        work = _Run(method, kernel, axes, output, resources, client, report, protected, folders)
         for job in jobs:
             with report.file(job.source) as entry:
+                for remark in remarks:  # on the PSF, which concern each result
+                    warnings.warn(remark.message, stacklevel=1)
                 try:
                     work.one(job, entry)
                 finally:

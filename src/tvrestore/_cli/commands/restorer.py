@@ -11,8 +11,9 @@ import numpy as np
 import tvrestore
 
 from ..._io.image import Image, Result
-from ..._io.pixels import Piece, Wrapped, extent, whole, windows
+from ..._io.pixels import Piece, Wrapped, extent, whole
 from ..._io.problems import note, reason, warn
+from ..._io.saving import copied
 from ..._io.validity import Measured
 from ..arguments import roles
 from ..arguments.psf import PsfSource
@@ -20,6 +21,7 @@ from ..arguments.settings import Method, Output, Resources
 from ..failures import Failed
 from ..report import Advance
 from . import record, tiles
+from .light import Light
 from .preview import PreviewPicture
 
 IN_MEMORY = 2**24  # values: a larger image goes through in tiles
@@ -49,6 +51,11 @@ class Restorer:
         arguments = {**self.method.arguments, **roles.keywords(image)}
         if image.channel_axis is None:
             arguments.pop("channels", None)  # a folder may mix grey and colour
+        for name in ("weight", "noise") if image.classes else ():
+            # One number for each of the file's channels is as good as one for each restored one.
+            given, opaque = arguments.get(name), sorted({*pixels.channels, *image.classes})
+            if isinstance(given, tuple) and len(given) == len(opaque):
+                arguments[name] = tuple(given[opaque.index(at)] for at in pixels.channels)
         if self.psf is not None:
             arguments["psf"] = self.psf.for_image(image)
         share = _TUNING_SHARE if tiled else 1
@@ -76,12 +83,19 @@ class Restorer:
         if tiled:
             pieces = tiles.compute(result, self.resources.workers, self.client)
         fraction = _TUNING_SHARE
+        light = (
+            None if result.dtype.kind == "f" else Light(image.channel_axis, len(pixels.channels))
+        )
         for window, values in pieces:
             if preview is not None:
                 preview.watch((window, values))
+            if light is not None:
+                light.watch(window, pixels[window], values)
             yield pixels.widened(window), pixels.completed(window, values)
             fraction += (1 - _TUNING_SHARE) * math.prod(extent(window)) / math.prod(pixels.shape)
             self._report(image, fraction)
+        if light is not None:
+            light.check(result.dtype)
         self._done += image.size
 
     def _check_weight(self, dtype: np.dtype[Any]) -> None:
@@ -96,8 +110,7 @@ class Restorer:
     def __call__(self, image: Image) -> Result:
         if image.auxiliary:
             self._done += image.size
-            copies = ((at, image.pixels[at]) for at in windows(image.shape))
-            return Result(copies, image.pixels.dtype, None)
+            return copied(image.pixels)
         self._check_weight(image.pixels.dtype)
         tiled = image.size > IN_MEMORY or self.resources.tile is not None or self.client is not None
         if not tiled:

@@ -9,7 +9,7 @@ import PIL.Image
 from numpy.typing import NDArray
 from PIL import PngImagePlugin
 
-from ..image import RECORD_KEY, Document, Kind, Restore, check_size, note_depth
+from ..image import RECORD_KEY, Document, Extra, Kind, Restore, check_size, note_depth, present
 from ..problems import BadInput, note, require
 from ..raw import gather
 from . import metadata as pictures
@@ -21,8 +21,10 @@ _HEADER_END = len(_SIGNATURE) + 25  # IHDR comes first, and has a fixed length
 _BEST_DEFLATE = 1032  # the most that the compression can achieve
 _COLOUR = b"gAMA", b"cHRM", b"sRGB", b"cICP"
 _TEXT = b"tEXt", b"zTXt", b"iTXt"
-# The chunks that stay true when the pixels and their type change.
-_KEPT = *_COLOUR, *_TEXT, b"iCCP", b"pHYs", b"sCAL", b"oFFs", b"pCAL", b"eXIf"
+# The chunks that stay true when the pixels change, beside those whose name says so.
+_KEPT = *_COLOUR, b"iCCP", b"sCAL", b"pCAL", b"mDCV", b"tIME"
+_IN_STORED_VALUES = b"bKGD", b"sBIT"  # true only at the same depth and colour type
+_IN_IMAGE = b"IHDR", b"PLTE", b"tRNS", b"iCCP", b"pHYs", b"eXIf"
 
 
 def _chunks(file: IO[bytes]) -> list[Chunk]:
@@ -42,6 +44,19 @@ def _chunks(file: IO[bytes]) -> list[Chunk]:
 
 def _is_record(chunk: Chunk) -> bool:
     return chunk[0] in _TEXT and chunk[1].startswith(RECORD_KEY.encode() + b"\0")
+
+
+def _is_kept(chunk: Chunk, same_type: bool) -> bool:
+    name = chunk[0]
+    safe_to_copy = name[:1].islower() and name[3:].islower()
+    kept = safe_to_copy or name in _KEPT or (same_type and name in _IN_STORED_VALUES)
+    return kept and not _is_record(chunk)
+
+
+def _label(name: bytes, content: bytes) -> Extra:
+    if name in _TEXT:
+        return "the text", content.split(b"\0")[0].decode("latin-1")
+    return "the chunks", name.decode("latin-1")
 
 
 def _decode(path: Path, picture: PIL.Image.Image, bits: int) -> NDArray[Any]:
@@ -72,12 +87,13 @@ def read(path: Path) -> Document:
         if picture.n_frames > 1:
             raise BadInput("is an animated PNG. Save its frames as a TIFF stack.")
         values = _decode(path, picture, bits)
-        kept = [chunk for chunk in chunks if chunk[0] in _KEPT and not _is_record(chunk)]
+        same_type = bits >= 8 and picture.mode != "P" and "transparency" not in picture.info
+        kept = [chunk for chunk in chunks if _is_kept(chunk, same_type)]
+        trailer = present({"data after the picture": file.read()[4:]})  # past IEND's checksum
         record = picture.text.get(RECORD_KEY)
         image = pictures.as_image(values, picture, record=record, native=kept)
-    groups = {"text": _TEXT, "gamma and colour space": _COLOUR}
-    extras = [label for label, names in groups.items() if any(name in names for name, _ in kept)]
-    return Document(path, Kind.PNG, (image,), tuple(extras))
+    extras = {_label(*c): c[1] for c in chunks if c[0] not in _IN_IMAGE and not _is_record(c)}
+    return Document(path, Kind.PNG, (image,), extras, tuple(trailer))
 
 
 def _encode(values: NDArray[Any], **options: Any) -> io.BytesIO:

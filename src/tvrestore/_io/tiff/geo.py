@@ -1,9 +1,9 @@
-"""GeoTIFF, through rasterio."""
+"""GeoTIFF, and JPEG 2000 as a source of one, through rasterio."""
 
 import os
+import re
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import hypot
@@ -14,22 +14,22 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import TiffFileError
 
-from ..image import RECORD_KEY, Document, Image, Kind, Restore
+from ..image import Document, Extra, Image, Kind, Restore, present
 from ..pixels import Pixels, Window, windows
-from ..problems import BadInput, note, reason, require, warn
+from ..problems import BadInput, note, reason
 from ..raw import spool
+from ..staging import scratch
 from ..units import steps
+from ..validity import CLASS_ATTRIBUTES, marker_in, names_classes
+from . import gdal, inventory
+from .gdal import has_mask, open_raster, rasterio
 from .reader import is_ramp
-from .series import check_pages, open_tiff
+from .series import Source, check_pages
 
-rasterio = require("rasterio", "a GeoTIFF")
-
-_CACHE = 2**26  # bytes; GDAL's own default is a twentieth of the machine's memory
 _LOSSLESS = "lzw", "deflate", "zstd", "lzma", "packbits"
-_RECORD = RECORD_KEY.upper()
-# Domains of metadata that GDAL derives, or that are copied in another way.
-_DERIVED = "IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC"
-_SIDECARS = ".aux.xml", ".ovr", ".msk"
+_GEO_PARAMETERS = 34736, 34737
+_SENTINEL_2 = re.compile(r"T\d\d[A-Z]{3}_\d{8}T\d{6}_([A-Z0-9]{3})")
+_TILES = {"tiled": True, "blockxsize": 512, "blockysize": 512}
 _FAILED_WRITES = (
     rasterio.errors.RasterioError,
     rasterio._err.CPLE_BaseError,
@@ -38,20 +38,15 @@ _FAILED_WRITES = (
 )
 
 
-def _open(path: Path, *mode: str, **profile: Any) -> Any:
-    if "GDAL_CACHEMAX" not in os.environ:
-        rasterio.env.set_gdal_config("GDAL_CACHEMAX", _CACHE)
-    warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-    return rasterio.open(path.absolute(), *mode, driver="GTiff", **profile)
-
-
 def _area(window: Window) -> tuple[tuple[int, int], ...]:
     return tuple((part.start, part.stop) for part in window[-2:])
 
 
-def _has_mask(dataset: Any) -> bool:
-    """Whether there is a mask band, beyond what nodata and alpha say."""
-    return [flag.name for flag in dataset.mask_flag_enums[0]] == ["per_dataset"]
+def _needs_masks(dataset: Any) -> bool:
+    """Whether GDAL may find other pixels missing than those that equal the nodata value."""
+    flags = {tuple(flag.name for flag in band) for band in dataset.mask_flag_enums}
+    exact = not dataset.dtypes[0].startswith("float") and len({*dataset.nodatavals}) == 1
+    return bool(flags - {("all_valid",), ("per_dataset", "alpha"), ("nodata",) if exact else None})
 
 
 class _Bands(Pixels):
@@ -61,16 +56,16 @@ class _Bands(Pixels):
         bands = (dataset.count,) if dataset.count > 1 else ()
         chunks = (*bands, *dataset.block_shapes[0])
         super().__init__((*bands, *dataset.shape), dataset.dtypes[0], chunks)
-        self._path = path.absolute()
+        self._path, self._masked = path.absolute(), _needs_masks(dataset)
 
     def read(self, window: Window) -> NDArray[Any]:
         bands = list(range(window[0].start + 1, window[0].stop + 1)) if len(window) == 3 else 1
-        with _open(self._path) as dataset:
+        with open_raster(self._path) as dataset:
             values = dataset.read(bands, window=_area(window))
-            if not _has_mask(dataset):
+            if not self._masked:
                 return values
-            invalid = dataset.read_masks(1, window=_area(window)) == 0
-        return np.ma.MaskedArray(values, np.broadcast_to(invalid, values.shape).copy())
+            invalid = dataset.read_masks(bands, window=_area(window)) == 0
+        return np.ma.MaskedArray(values, invalid) if invalid.any() else values
 
 
 def _scale(dataset: Any) -> Any:
@@ -80,8 +75,33 @@ def _scale(dataset: Any) -> Any:
     return {} if move.is_identity else steps(**sizes)
 
 
+def _classes(dataset: Any) -> tuple[int, ...]:
+    flagged = [bool(CLASS_ATTRIBUTES & dataset.tags(band).keys()) for band in dataset.indexes]
+    if all(flagged):
+        raise BadInput("holds classes or flags, as its tags say, which must not be averaged.")
+    names = (name or "" for name in dataset.descriptions)
+    return tuple(i for i, name in enumerate(names) if flagged[i] or names_classes(name))
+
+
+def _check_sentinel(path: Path, dataset: Any) -> None:
+    """Sentinel-2 says what a band is, and which value is nodata, only in its product's XML."""
+    band = _SENTINEL_2.match(path.name)
+    if band and band[1] == "SCL":
+        raise BadInput("is Sentinel-2's scene classification, whose values must not be averaged.")
+    if band and dataset.nodata is None:
+        note(
+            "Sentinel-2 marks missing pixels with 0. Pass --nodata 0 to leave them out."
+        )
+
+
+def _tiff_tags(path: Path) -> dict[Extra, object]:
+    """Those that GDAL passes over."""
+    with Source(path).open() as file:
+        return inventory.tags(file.pages, False, (*inventory.GEO_TAGS, *_GEO_PARAMETERS))
+
+
 def read(path: Path) -> Document:
-    with _open(path) as dataset:
+    with open_raster(path) as dataset:
         roles = [each.name for each in dataset.colorinterp]
         if dataset.dtypes[0].startswith("complex"):
             raise BadInput("holds complex values. Restore their magnitude, or their intensity.")
@@ -90,31 +110,29 @@ def read(path: Path) -> Document:
                 "has a palette, so its values are classes or colour indices, which must not be "
                 "averaged. For a picture, run gdal_translate -expand rgb first."
             )
+        _check_sentinel(path, dataset)
         alpha = roles.index("alpha") if "alpha" in roles and dataset.count > 1 else None
         if alpha is not None:
             note(
                 f"band {alpha + 1} is alpha, and is kept as it is. If it is data, pass --axes CYX."
             )
         names = tuple(name or "" for name in dataset.descriptions)
+        classes = _classes(dataset)
+        names = tuple(n or (f"band {i + 1}" if i in classes else "") for i, n in enumerate(names))
         image = Image(
             _Bands(path, dataset),
             "SYX" if dataset.count > 1 else "YX",
             scale=_scale(dataset),
             channel_names=names if any(names) else (),
+            classes=classes,
             colour="rgb" if roles[:3] == ["red", "green", "blue"] else "grey",
             alpha=alpha,
             nodata=dataset.nodata,
-            record=dataset.tags().get(_RECORD),
+            record=dataset.tags().get(gdal.RECORD),
         )
-        present = {
-            "the CRS and the georeferencing": True,
-            "the bands' scales and offsets": {*dataset.scales} != {1} or any(dataset.offsets),
-            "the mask band": _has_mask(dataset),
-            "GDAL's tags": dataset.tags().keys() - {"AREA_OR_POINT"},
-        }
-        losses = ("all images but the first",) if dataset.subdatasets else ()
+        extras = gdal.extras(dataset) | (_tiff_tags(path) if dataset.driver == "GTiff" else {})
+        losses = tuple(present({"all images but the first": dataset.subdatasets}))
         members = tuple(Path(name) for name in dataset.files[1:])
-    extras = tuple(name for name, there in present.items() if there)
     return Document(path, Kind.GEOTIFF, (image,), extras, losses, members)
 
 
@@ -122,6 +140,8 @@ def _profile(source: Any, dtype: np.dtype[Any]) -> dict[str, Any]:
     profile = dict(source.profile, dtype=dtype.name, bigtiff="if_safer")
     for key in "driver", "photometric", *(["transform"] if source.transform.is_identity else []):
         profile.pop(key, None)
+    if source.driver != "GTiff":
+        profile |= {"compress": "deflate", "interleave": "pixel", **_TILES}
     if profile.get("compress", "lzw") not in _LOSSLESS:
         note(f"{profile['compress']} compression can lose detail, so the output uses deflate.")
         profile["compress"] = "deflate"
@@ -134,16 +154,12 @@ def _profile(source: Any, dtype: np.dtype[Any]) -> dict[str, Any]:
 
 
 def _copy_metadata(source: Any, target: Any, record: str | None) -> None:
-    for band in 0, *source.indexes:
-        for domain in None, *(d for d in source.tag_namespaces(band) if d not in _DERIVED):
-            tags = source.tags(band, domain)
-            # Statistics describe the old pixels, and the last two are names of the arguments.
-            stale = [key for key in tags if key.startswith("STATISTICS_") or key in ("ns", "bidx")]
-            if domain and domain.startswith("xml:"):
-                warn(f"the metadata in the domain {domain} is dropped.")
-            else:
-                target.update_tags(band, domain, **{k: tags[k] for k in tags if k not in stale})
-    target.update_tags(**{_RECORD: record})
+    for (band, domain), tags in gdal.tags(source).items():
+        if not (domain or "").startswith("xml:"):  # rasterio would write those as KEY=VALUE
+            arguments = "ns", "bidx"
+            target.update_tags(band, domain, **{k: tags[k] for k in tags if k not in arguments})
+    if record:
+        target.update_tags(**{gdal.RECORD: record})
     if source.colorinterp[0].name != "palette":
         target.colorinterp = source.colorinterp
     elif target.dtypes == source.dtypes:
@@ -179,7 +195,7 @@ def _checked(path: Path) -> Iterator[None]:
     try:
         with _held_back():
             yield
-            with open_tiff(path) as file:
+            with Source(path).open() as file:
                 check_pages(file.pages)
                 if not file.pages or not all(all(page.databytecounts) for page in file.pages):
                     raise EOFError("blocks are missing")
@@ -187,38 +203,34 @@ def _checked(path: Path) -> Iterator[None]:
         raise OSError(f"the disk may be full ({reason(error.__cause__ or error)})") from error
 
 
+def _write(path: Path, source: Any, pixels: Pixels, profile: dict[str, Any], record: Any) -> None:
+    with _checked(path), open_raster(path, "w", **profile) as target:
+        _copy_metadata(source, target, record)
+        for at in windows(pixels.shape, (*pixels.shape[:-2], *target.block_shapes[0])):
+            target.write(pixels[at], None if len(at) == 3 else 1, window=_area(at))
+            if has_mask(source):
+                target.write_mask(source.read_masks(1, window=_area(at)), _area(at))
+        if factors := source.overviews(1):
+            target.build_overviews(factors, rasterio.enums.Resampling.average)
+
+
 def write(path: Path, document: Document, restore: Restore) -> None:
     import rasterio.shutil
 
     (image,) = document.images
     result = restore(image)
-    pixels = spool(result.pieces, image.shape, result.dtype, path.with_name("pixels"))
-    with _open(document.path) as source:
-        profile = _profile(source, result.dtype) | {"nodata": image.nodata}
-        factors = source.overviews(1)
-        optimised = source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
-        first = path.with_name("plain") if optimised else path
-        with (
-            rasterio.Env(GDAL_PAM_ENABLED=False, GDAL_TIFF_INTERNAL_MASK=True),
-            _checked(first),
-            _open(first, "w", **profile) as target,
-        ):
-            _copy_metadata(source, target, result.record)
-            for at in windows(image.shape, (*image.shape[:-2], *target.block_shapes[0])):
-                target.write(pixels[at], None if len(at) == 3 else 1, window=_area(at))
-                if _has_mask(source):
-                    target.write_mask(source.read_masks(1, window=_area(at)), _area(at))
-            if factors:
-                target.build_overviews(factors, rasterio.enums.Resampling.average)
-    if optimised:
-        keys = "blockxsize", "blockysize", "tiled", "compress", "predictor", "interleave", "bigtiff"
-        with rasterio.Env(GDAL_PAM_ENABLED=False), _checked(path):
-            options = {key: profile[key] for key in keys if key in profile}
-            rasterio.shutil.copy(first, path, "GTiff", copy_src_overviews=True, **options)
-
-
-def warn_of_sidecars(target: Path) -> None:
-    """GDAL would show an earlier file's overviews and statistics in place of the new ones."""
-    for suffix in _SIDECARS:
-        if (sidecar := target.with_name(target.name + suffix)).exists():
-            warn(f"{sidecar} belongs to an earlier file. Delete it, or GDAL will go on using it.")
+    nodata = None if image.nodata is None else marker_in(result.dtype, image.nodata)
+    # What GeoTIFF cannot express, such as some CRSs, GDAL puts into an .aux.xml.
+    settings = {"GDAL_PAM_ENABLED": True, "GDAL_TIFF_INTERNAL_MASK": True}
+    with scratch(path) as folder:
+        pixels = spool(result.pieces, image.shape, result.dtype, folder / "pixels")
+        with rasterio.Env(**settings), open_raster(document.path) as source:
+            profile = _profile(source, result.dtype) | {"nodata": nodata}
+            optimised = source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
+            first = folder / "plain.tif" if optimised else path
+            _write(first, source, pixels, profile, result.record)
+            if optimised:
+                keys = *_TILES, "compress", "predictor", "interleave", "bigtiff"
+                options = {key: profile[key] for key in keys if key in profile}
+                with _checked(path):
+                    rasterio.shutil.copy(first, path, "GTiff", copy_src_overviews=True, **options)

@@ -7,12 +7,17 @@ from typing import Any
 
 import tifffile
 
-from ..image import RECORD_KEY, Image
+from ..image import RECORD_KEY, Extra, Image, named
 from ..units import steps
 from .style import Style, pixel_size, resolution
 
 _PREFIX = f"{RECORD_KEY} = "
 _IN_TAG = "Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties"
+_UNDERSTOOD = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack", "mode", "loop"}
+_UNDERSTOOD |= {"unit", "yunit", "zunit", "tunit", "spacing", "finterval"}
+_UNDERSTOOD |= {"xorigin", "yorigin", "zorigin"}
+_IN_WORDS = {"LUTs": "colour tables", "Labels": "slice labels", "cf": "intensity calibration"}
+_IN_WORDS |= dict.fromkeys(["Ranges", "min", "max"], "display range")
 
 
 def _unescaped(text: object) -> str:
@@ -49,9 +54,9 @@ def described(image: Image, page: Any, metadata: dict[str, Any]) -> Image:
         scale |= steps(Y=(scale["Y"].size, _unescaped(metadata["yunit"])))
     if calibrated or "spacing" in metadata:
         scale = scale or pixel_size(page, "pixel") or steps(X=(1, unit), Y=(1, unit))
-        # ImageJ leaves out a spacing of 1.
+        # ImageJ leaves out a spacing of 1, but so does everyone who never set one.
         depth_unit = _unescaped(metadata.get("zunit", next(iter(scale.values())).unit))
-        scale |= steps(Z=(metadata.get("spacing", 1), depth_unit))
+        scale |= steps(Z=(metadata.get("spacing"), depth_unit))
     scale |= steps(T=(metadata.get("finterval"), _unescaped(metadata.get("tunit", "sec"))))
     origins = {axis: metadata.get(f"{axis.lower()}origin") for axis in scale}
     lines = str(metadata.get("Info", "")).split("\n")
@@ -65,10 +70,13 @@ def described(image: Image, page: Any, metadata: dict[str, Any]) -> Image:
     )
 
 
-def extras(metadata: dict[str, Any]) -> list[str]:
-    names = {"Info": "info", "LUTs": "colour tables", "ROI": "ROI", "Overlays": "overlays"}
-    names |= {"Labels": "slice labels", "Properties": "properties", "cf": "intensity calibration"}
-    return [f"ImageJ's {name}" for key, name in names.items() if key in metadata]
+def extras(metadata: dict[str, Any], image: Image) -> dict[Extra, object]:
+    """The entries that the image's attributes do not stand for."""
+    rest = metadata.keys() - _UNDERSTOOD - ({"Labels"} if image.channel_names else set())
+    lines = str(metadata.get("Info", "")).splitlines()
+    if all(line.startswith(_PREFIX) for line in lines):
+        rest -= {"Info"}
+    return named("ImageJ's", sorted(_IN_WORDS.get(key, key) for key in rest))
 
 
 def as_floats(description: str) -> str:

@@ -12,30 +12,17 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from ..image import RECORD_KEY, Image
+from ..image import RECORD_KEY, Extra, Image, named
+from ..optics import Optics, if_known
 from ..problems import BadInput
 from ..units import steps
+from . import ome_optics
+from .elements import add, annotate, children, comment, pixels_of
 
 _SIZES = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
+_LAYOUT = {"Image", "Pixels", "Channel", "TiffData", "StructuredAnnotations", "AnnotationRef"}
 _MAX_PLANES = 2**25
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-
-
-def _children(node: Any, *names: str) -> list[Any]:
-    return [child for child in node.childNodes if child.localName in names]
-
-
-def _add(parent: Any, name: str, before: Sequence[str] = (), **attributes: object) -> Any:
-    """A new element, at the place in its parent that the schema wants."""
-    qualified = f"{parent.prefix}:{name}" if parent.prefix else name
-    element = parent.ownerDocument.createElementNS(parent.namespaceURI, qualified)
-    for key, value in attributes.items():
-        element.setAttribute(key, str(value))
-    return parent.insertBefore(element, next(iter(_children(parent, *before)), None))
-
-
-def _pixels(image: Any) -> Any:
-    return _children(image, "Pixels")[0]
 
 
 def _set_type(pixels: Any, dtype: np.dtype[Any]) -> None:
@@ -60,14 +47,31 @@ def check_planes(text: str) -> None:
         )
 
 
+def companion_of(text: str) -> str | None:
+    """The name of the file with the real description, if this one only points to it."""
+    try:
+        pointer = ElementTree.fromstring(text).find("{*}BinaryOnly")
+    except ElementTree.ParseError:
+        return None
+    return None if pointer is None else pointer.get("MetadataFile")
+
+
+def first_file(text: str) -> str:
+    """The name of the first TIFF in a set."""
+    found = ElementTree.fromstring(text).find(".//{*}TiffData/{*}UUID[@FileName]")
+    if found is None:
+        raise BadInput("is OME-XML that names no TIFF files.")
+    return found.attrib["FileName"]
+
+
 class OmeXml:
     """The description of an OME-TIFF. ``index`` counts the images that have pixels in TIFF."""
 
     def __init__(self, text: str | bytes) -> None:
         self._document = minidom.parseString(text)
         self._root: Any = self._document.documentElement
-        images = _children(self._root, "Image")
-        self._images = [image for image in images if _children(_pixels(image), "TiffData")]
+        images = children(self._root, "Image")
+        self._images = [image for image in images if children(pixels_of(image), "TiffData")]
 
     def __len__(self) -> int:
         return len(self._images)
@@ -89,26 +93,34 @@ class OmeXml:
         xml = cls(builder.tostring(declaration=True))
         # Not left to tifffile, which does not escape a name that looks escaped already.
         for element, image in zip(xml._images, images, strict=True):
-            nodes = element, *_children(_pixels(element), "Channel")
+            nodes = element, *children(pixels_of(element), "Channel")
             for node, name in zip(nodes, (image.name, *image.channel_names), strict=False):
                 if name:
                     node.setAttribute("Name", _NOT_XML.sub("\ufffd", name))
+        for number, (element, image) in enumerate(zip(xml._images, images, strict=True)):
+            ome_optics.write(element, number, image.optics)
         return xml
 
-    def _records(self, index: int) -> list[tuple[Any, Any]]:
-        """The references from an image to records, each with its annotation."""
-        records = {
-            annotation.getAttribute("ID"): annotation
-            for group in _children(self._root, "StructuredAnnotations")
-            for annotation in _children(group, "CommentAnnotation")
-            if annotation.getAttribute("Namespace") == RECORD_KEY
-        }
-        links = _children(self._images[index], "AnnotationRef")
-        return [(link, records[i]) for link in links if (i := link.getAttribute("ID")) in records]
+    def extras(self) -> dict[Extra, object]:
+        """The kinds of element, and the keys of annotations, that say more than the layout."""
+        names = set()
+        for element in self._document.getElementsByTagName("*"):
+            if element.localName == "M":
+                names.add(element.getAttribute("K"))
+            elif element.parentNode.localName == "StructuredAnnotations":
+                names.add(element.getAttribute("Namespace") or element.localName)
+            elif element.parentNode.localName in ("OME", "Image", "Pixels"):
+                names.add(element.localName)
+        rest = sorted(name for name in names - _LAYOUT if not name.startswith(RECORD_KEY))
+        return named("the rest of the OME-XML", [""]) | named("its", rest)
+
+    def optics(self) -> list[list[Optics]]:
+        """Of each channel of all images, with or without pixels in TIFF."""
+        return [ome_optics.read(image) for image in children(self._root, "Image")]
 
     def described(self, index: int, image: Image) -> Image:
         """The image with its calibration, channel names and earlier record."""
-        pixels = _pixels(self._images[index])
+        pixels = pixels_of(self._images[index])
         found = {
             axis: (
                 pixels.getAttribute(name),
@@ -116,41 +128,36 @@ class OmeXml:
             )
             for axis, name in _SIZES.items()
         }
-        names = tuple(channel.getAttribute("Name") for channel in _children(pixels, "Channel"))
-        values = [value for _, each in self._records(index) for value in _children(each, "Value")]
+        names = tuple(channel.getAttribute("Name") for channel in children(pixels, "Channel"))
         return replace(
             image,
             scale=steps(**found),
             channel_names=names if any(names) and len(names) == image.length("C") else (),
-            record="".join(text.data for text in values[-1].childNodes) if values else None,
+            optics=if_known(ome_optics.read(self._images[index]), image.length("C")),
+            record=comment(self._images[index], RECORD_KEY),
         )
 
     def place(self, index: int, first: int, planes: int, dtype: np.dtype[Any]) -> None:
         """Say that an image's planes are these pages of this very file."""
-        pixels = _pixels(self._images[index])
-        for old in _children(pixels, "TiffData"):
+        pixels = pixels_of(self._images[index])
+        for old in children(pixels, "TiffData"):
             pixels.removeChild(old)
-        _add(pixels, "TiffData", ["Plane", "AnnotationRef"], IFD=first, PlaneCount=planes)
+        add(pixels, "TiffData", ["Plane", "AnnotationRef"], IFD=first, PlaneCount=planes)
         _set_type(pixels, dtype)
         if pixels.hasAttribute("BigEndian"):
             pixels.setAttribute("BigEndian", "false")
 
     def retype(self, dtype: np.dtype[Any]) -> None:
         """Give all images another type."""
-        for image in _children(self._root, "Image"):
-            _set_type(_pixels(image), dtype)
+        for image in children(self._root, "Image"):
+            _set_type(pixels_of(image), dtype)
 
     def record(self, index: int, record: str) -> None:
         """Attach the settings to an image, in place of any earlier ones."""
-        for link, annotation in self._records(index):
-            link.parentNode.removeChild(link)
-            annotation.parentNode.removeChild(annotation)
-        groups = _children(self._root, "StructuredAnnotations")
-        group = groups[0] if groups else _add(self._root, "StructuredAnnotations", ["ROI"])
-        key = f"Annotation:{RECORD_KEY}:{index}"
-        annotation = _add(group, "CommentAnnotation", ID=key, Namespace=RECORD_KEY)
-        _add(annotation, "Value").appendChild(self._document.createTextNode(record))
-        _add(self._images[index], "AnnotationRef", ID=key)
+        annotate(self._images[index], RECORD_KEY, f"{RECORD_KEY}:{index}", record)
+
+    def text(self) -> str:
+        return str(self._root.toxml())
 
     def encoded(self) -> bytes:
         # Readers tell the files of a set apart by this, so a new file must not share it.

@@ -1,7 +1,8 @@
 """The pixels of one series of a TIFF."""
 
 import math
-import threading
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,25 +10,38 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from ..handles import kept_open
 from ..image import check_size
 from ..pixels import Pixels, Window, whole
-from ..problems import require
+from ..problems import MissingLibrary, reason, require
 from ..raw import RawPixels
 
-_lock = threading.Lock()
-_last: dict[object, tuple[Any, Any]] = {}  # finding the pages of a large file takes seconds
+CLASSIC_LIMIT = 2**32  # bytes that the offsets of a TIFF reach, unless it is a BigTIFF
 
 
-def open_tiff(path: Path) -> Any:
-    # Micro-Manager's files are OME-TIFF too, and only as such can their metadata be kept.
-    flags: dict[str, Any] = {"is_mmstack": False}
-    return tifffile.TiffFile(path, **flags)
+@dataclass(frozen=True)
+class Source:
+    """A TIFF, and how to open it.
 
+    ``companion`` is OME-XML from another file. With ``as_pages``, what the pages' descriptions
+    say of their shape is ignored, so that equal pages form one stack.
+    """
 
-def release() -> None:
-    """Close the file that is kept open between windows."""
-    while _last:
-        _last.popitem()[1][0].close()
+    path: Path
+    companion: str | None = None
+    as_pages: bool = False
+
+    def open(self) -> Any:
+        # Micro-Manager's files are OME-TIFF too, and only as such can their metadata be kept.
+        flags: dict[str, Any] = {"is_mmstack": False}
+        if self.as_pages:
+            flags |= {"is_shaped": False, "is_imagej": False, "is_scanimage": False}
+        with self.path.open("rb") as file:
+            classic = b"*" in file.read(4)
+        # tifffile computes where ScanImage's pages lie, and stops one short of the last.
+        if classic and self.path.stat().st_size < CLASSIC_LIMIT:
+            flags["is_scanimage"] = False
+        return tifffile.TiffFile(self.path, omexml=self.companion, **flags)
 
 
 def check_pages(pages: Any) -> None:
@@ -50,7 +64,7 @@ def check_pages(pages: Any) -> None:
 class _Segments(Pixels):
     """Strips or tiles, of which only those that a window touches are decoded."""
 
-    def __init__(self, path: Path, index: int, series: Any) -> None:
+    def __init__(self, source: Source, index: int, series: Any) -> None:
         page, chunks = series.keyframe, None
         if series.shape[-len(page.shape) :] == page.shape:
             sizes = {
@@ -60,32 +74,31 @@ class _Segments(Pixels):
             }
             chunks = (1,) * (series.ndim - page.ndim) + tuple(sizes.get(a, 1) for a in page.axes)
         super().__init__(series.shape, series.dtype, chunks)
-        self._path, self._index = path.absolute(), index
-        self._key = self._path, index, path.stat().st_mtime_ns
+        self._source, self._index = source, index
 
-    def _array(self) -> Any:
-        zarr = require("zarr", "reading a large TIFF in parts")
-        with _lock:
-            if self._key not in _last:
-                release()
-                file = open_tiff(self._path)
-                store = file.series[self._index].aszarr(level=0, maxworkers=2)
-                _last[self._key] = file, zarr.open_array(store, mode="r")
-            return _last[self._key][1]
+    def _array(self, stack: ExitStack) -> Any:
+        purpose = "reading a large TIFF in parts"
+        zarr = require("zarr", purpose)
+        series = stack.enter_context(self._source.open()).series[self._index]
+        try:
+            return zarr.open_array(series.aszarr(level=0, maxworkers=2), mode="r")
+        except (ImportError, TypeError, ValueError) as error:  # no pixel has been read yet
+            fault = f"with zarr {zarr.__version__}, {reason(error)}"
+            raise MissingLibrary("tifffile", purpose, fault=fault) from error
 
     def read(self, window: Window) -> NDArray[Any]:
         if window != whole(self.shape):
-            return self._array()[window]
-        with open_tiff(self._path) as file:
+            return kept_open(self._source.path, (self._source, self._index), self._array)[window]
+        with self._source.open() as file:
             return file.series[self._index].asarray().reshape(self.shape)
 
 
-def pixels_of(path: Path, index: int, series: Any) -> Pixels:
+def pixels_of(source: Source, index: int, series: Any) -> Pixels:
     """Check a series, and give the quickest way to its pixels."""
     check_size(series.shape, series.dtype.itemsize)
     check_pages(series.pages)
     if series.dataoffset is None or series.transform is not None or series.is_multifile:
-        return _Segments(path, index, series)
+        return _Segments(source, index, series)
     file = series.keyframe.parent
     if series.dataoffset + series.nbytes > file.filehandle.size:
         raise EOFError("the file ends early")

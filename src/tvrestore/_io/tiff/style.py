@@ -53,15 +53,9 @@ def resolution(sizes: list[float]) -> tuple[tuple[int, int], ...]:
     return tuple(ratios)
 
 
-def _is_copied(tag: Any) -> bool:
+def is_copied(tag: Any) -> bool:
     private_text = tag.code >= _PRIVATE and tag.dtype == DATATYPE.ASCII
     return tag.code not in _REWRITTEN and (tag.code in _DESCRIPTIVE or private_text)
-
-
-def lost_tags(page: Any) -> list[str]:
-    """The names of the tags that a new file cannot take over."""
-    private = [tag for tag in page.tags if tag.code >= _PRIVATE and tag.code not in _REWRITTEN]
-    return [tag.name for tag in private if not _is_copied(tag)]
 
 
 def _copy(tag: Any) -> tuple[Any, ...]:
@@ -96,7 +90,7 @@ def style_of_page(page: Any, image: Image, colormap: Any) -> Style:
         colormap,
         compression,
         (page.tilelength, page.tilewidth) if tiled else None,
-        tuple(_copy(tag) for tag in page.tags if _is_copied(tag)),
+        tuple(_copy(tag) for tag in page.tags if is_copied(tag)),
         options,
     )
 

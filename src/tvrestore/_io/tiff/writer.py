@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from ..image import Document, Image, Kind, Restore, Result
 from ..pixels import Pixels, Reduced, Shape, Window, whole, windows
-from ..problems import require, warn
+from ..problems import require
 from ..raw import spool
+from ..staging import scratch
 from . import imagej
 from .ome import OmeXml
 from .style import HISTORY_TAG, Style, new_style
@@ -80,20 +81,21 @@ def _write_level(file: Any, pixels: Pixels, style: Style, **options: Any) -> Non
 
 
 def _write_series(
-    file: Any, scratch: Path, image: Image, result: Result, style: Style, **options: Any
+    file: Any, path: Path, image: Image, result: Result, style: Style, **options: Any
 ) -> None:
     """An image, and its pyramid below it."""
     if style.compression in ("LZW", "PACKBITS", "ZSTD"):
         require("imagecodecs", f"{style.compression} compression")
-    pixels = spool(result.pieces, image.shape, result.dtype, scratch / "0")
     options["extratags"] = [*style.tags, *options.get("extratags", ())]
     options |= style.options | {"iccprofile": image.icc, "subifds": len(image.levels) or None}
-    _write_level(file, pixels, style, **options)
-    for number, shape in enumerate(image.levels, 1):
-        pieces = Reduced(pixels, shape, image.nodata).pieces()
-        pixels = spool(pieces, shape, result.dtype, scratch / str(number % 2))
-        shaped: Any = {"metadata": {}} if options.get("metadata") is not None else {}
-        _write_level(file, pixels, style, subfiletype=1, **shaped)
+    with scratch(path) as folder:
+        pixels = spool(result.pieces, image.shape, result.dtype, folder / "0")
+        _write_level(file, pixels, style, **options)
+        for number, shape in enumerate(image.levels, 1):
+            pieces = Reduced(pixels, shape, image.nodata).pieces()
+            pixels = spool(pieces, shape, result.dtype, folder / str(number % 2))
+            shaped: Any = {"metadata": {}} if options.get("metadata") is not None else {}
+            _write_level(file, pixels, style, subfiletype=1, **shaped)
 
 
 def _open(path: Path, big: bool) -> Any:
@@ -124,7 +126,7 @@ def _results(document: Document, restore: Restore) -> tuple[Iterator[Result], bo
 
 def _write_plain(path: Path, document: Document, restore: Restore) -> None:
     results, big = _results(document, restore)
-    kept = document.native or [{"metadata": {}} for _ in document.images]
+    kept = map(dict, document.native or [{"metadata": {}}] * len(document.images))
     with _open(path, big) as file:
         for image, result, options in zip(document.images, results, kept, strict=True):
             style = image.native or new_style(image)
@@ -138,17 +140,18 @@ def _write_plain(path: Path, document: Document, restore: Restore) -> None:
             if "description" in options:
                 options["description"] = options["description"].encode()
             history = [(HISTORY_TAG, "s", 0, result.record, True)] if result.record else []
-            _write_series(file, path.parent, image, result, style, extratags=history, **options)
+            _write_series(file, path, image, result, style, extratags=history, **options)
 
 
 def _write_ome(path: Path, document: Document, restore: Restore) -> None:
-    xml, first = document.native or OmeXml.new(document.images), 0
+    xml = OmeXml(document.native.text()) if document.native else OmeXml.new(document.images)
+    first = 0
     results, big = _results(document, restore)
     with _open(path, big) as file:
         for index, (image, result) in enumerate(zip(document.images, results, strict=True)):
             style = image.native or new_style(image)
             description = None if index else "to be replaced"
-            _write_series(file, path.parent, image, result, style, description=description)
+            _write_series(file, path, image, result, style, description=description)
             planes = math.prod(image.shape[: -_page_ndim(image.shape, style)])
             xml.place(index, first, planes, result.dtype)
             first += planes
@@ -165,8 +168,7 @@ def _write_imagej(path: Path, document: Document, restore: Restore) -> None:
         style, description, metadata = imagej.new_metadata(image, new_style(image))
     else:
         style, (description, metadata) = image.native, document.native
-        if result.dtype != image.pixels.dtype and "cf" in metadata:
-            warn("ImageJ calibrates only integers, so the intensity calibration is dropped.")
+        if result.dtype.kind == "f" and "cf" in metadata:
             description = imagej.as_floats(description)
     if big:  # ImageJ reads no BigTIFF: it expects one page's tags, and all pixels in a row
         style = replace(style, compression=None, tile=None)
@@ -174,7 +176,7 @@ def _write_imagej(path: Path, document: Document, restore: Restore) -> None:
     with _open(path, page_bytes > CLASSIC_BYTES) as file:
         options = {"description": description.encode(), "truncate": big}
         tags = imagej.tags(metadata, result.record)
-        _write_series(file, path.parent, image, result, style, extratags=tags, **options)
+        _write_series(file, path, image, result, style, extratags=tags, **options)
 
 
 def write(path: Path, document: Document, restore: Restore) -> None:

@@ -1,23 +1,30 @@
 """OME-Zarr 0.4 and 0.5: one image, a bioformats2raw collection or a plate.
 
-ngff-zarr interprets and composes the metadata, and zarr moves the pixels.
+ngff-zarr composes the metadata of a new store, and zarr moves the pixels.
 """
 
 import math
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..image import Document, Image, Kind, Restore
+from ..image import RECORD_KEY, Document, Image, Kind, Restore, present
+from ..optics import Optics, if_known
 from ..pixels import Wrapped
 from ..problems import BadInput, require
-from ..units import steps
+from ..tiff.ome import OmeXml
+from ..units import Step, steps
+from ..validity import note_copied
 from . import stores
-from .stores import zarr
+from .stores import Place, zarr
 
 _TYPES = {"time": "T", "channel": "C"}
 _SMALLEST_LEVEL = 256  # pixels along Y or X, below which a new pyramid stops
+_OPTICS = f"{RECORD_KEY}_optics"  # an attribute, as the specification has no place for them
+_UNDERSTOOD = "ome", "version", "multiscales", "bioformats2raw.layout", "_ARRAY_DIMENSIONS", _OPTICS
+_XML = "OME/METADATA.ome.xml"
 _RGB = "FF0000", "00FF00", "0000FF"
 
 
@@ -29,7 +36,7 @@ def _metadata(group: Any) -> Any:
     return group.attrs.get("ome", group.attrs)  # 0.5 moved everything under this key
 
 
-def find_images(path: Path) -> list[Path]:
+def find_images(path: Place) -> list[Place]:
     """The groups that hold an image. Those below one, its labels, are not searched."""
     node = stores.open_node(path)
     if isinstance(node, zarr.Array):
@@ -52,11 +59,30 @@ def _letters(axes: list[Any]) -> str:
     )
 
 
-def _image(path: Path) -> Image:
+def _placement(multiscale: Any, axes: str) -> tuple[dict[str, Step], dict[str, float]]:
+    """The scale and the origin. Transformations of all levels come on top of each level's own."""
+    sizes, origin = np.ones(len(axes)), np.zeros(len(axes))
+    for owner in multiscale["datasets"][0], multiscale:
+        for each in owner.get("coordinateTransformations") or ():
+            factors = np.array(each.get("scale", 1), float)
+            sizes, origin = sizes * factors, origin * factors + each.get("translation", 0)
+    units = (axis.get("unit") for axis in multiscale["axes"])
+    found = {a: (size, u) for a, size, u in zip(axes, sizes, units, strict=True) if a in "TZYX"}
+    scale = steps(**found)
+    # A scale is required, so 1 without a unit means "unknown", unless it is part of a ratio.
+    ratio = any(a != "T" and not step.unit and step.size != 1 for a, step in scale.items())
+    scale = {a: step for a, step in scale.items() if step != Step(1) or (ratio and a != "T")}
+    return scale, {axis: float(origin[axes.index(axis)]) for axis in found}
+
+
+def _optics(group: Any) -> list[Optics]:
+    names = {each.name for each in fields(Optics)}
+    return [Optics(**{k: e[k] for k in names & e.keys()}) for e in group.attrs.get(_OPTICS, ())]
+
+
+def _image(path: Place) -> Image:
     group = stores.open_node(path)
     metadata = _metadata(group)
-    if "image-label" in metadata:
-        raise BadInput("is a label image, whose values are names and must not be averaged.")
     if len(metadata["multiscales"]) > 1:
         raise BadInput("has several pyramids in one group, which is not supported.")
     (multiscale,) = metadata["multiscales"]
@@ -64,17 +90,10 @@ def _image(path: Path) -> Image:
     if version not in ("0.4", "0.5"):
         raise BadInput(f"is OME-Zarr {version}. Convert it to 0.4 or 0.5, as ngff-zarr can.")
     arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
-    top = _ngff().from_ome_zarr(str(path.absolute()), version=version).images[0]
     axes = _letters(multiscale["axes"])
-    names = dict(zip(axes, top.dims, strict=True))
-    # A scale and a translation for all levels at once come on top of each level's own.
-    shared = {
-        t["type"]: t.get(t["type"]) for t in multiscale.get("coordinateTransformations") or ()
-    }
-    factors = dict(zip(axes, shared.get("scale") or [1] * len(axes), strict=True))
-    shifts = dict(zip(axes, shared.get("translation") or [0] * len(axes), strict=True))
-    units = top.axes_units or {}
-    sizes = {a: (top.scale[n] * factors[a], units.get(n)) for a, n in names.items() if a in "TZYX"}
+    if len(axes) != arrays[0].ndim:
+        raise ValueError(f"it names {len(axes)} axes for an array of shape {arrays[0].shape}")
+    scale, origin = _placement(multiscale, axes)
     channels = metadata.get("omero", {}).get("channels", ())
     labels = tuple(str(channel.get("label") or "") for channel in channels)
     count = dict(zip(axes, arrays[0].shape, strict=True)).get("C", 1)
@@ -82,19 +101,39 @@ def _image(path: Path) -> Image:
         Wrapped(arrays[0]),
         axes,
         str(multiscale.get("name") or ""),
-        steps(**sizes) if any(size != 1 or unit for size, unit in sizes.values()) else {},
-        {axis: top.translation[names[axis]] * factors[axis] + shifts[axis] for axis in sizes},
+        scale,
+        origin,
         labels if any(labels) and len(labels) == count else (),
+        if_known(_optics(group), count),
         levels=tuple(array.shape for array in arrays[1:]),
         record=stores.record_of(group),
-        native=(path, [path / array.path for array in arrays]),
+        native=(path, [path / dataset["path"] for dataset in multiscale["datasets"]]),
     )
 
 
-def read(path: Path, groups: list[Path]) -> Document:
-    extras = ["the store's other metadata"]
-    extras += ["the label images"] if any((group / "labels").is_dir() for group in groups) else []
-    return Document(path, Kind.OME_ZARR, tuple(map(_image, groups)), tuple(extras), native=path)
+def _with_optics(root: Any, image: Image, described: list[list[Optics]]) -> Image:
+    """In a bioformats2raw collection, a group's name is the number of its image in the XML."""
+    name = image.native[0].relative_to(root).as_posix()
+    if image.optics or not name.isdecimal() or int(name) >= len(described):
+        return image
+    return replace(image, optics=if_known(described[int(name)], image.length("C")))
+
+
+def read(path: Path, root: Place, groups: list[Place]) -> Document:
+    labels = [each for each in groups if "image-label" in _metadata(stores.open_node(each))]
+    if labels == groups:
+        raise BadInput("is a label image, whose values are names and must not be averaged.")
+    note_copied([each.name for each in labels])
+    images = tuple(_image(each) for each in groups if each not in labels)
+    if has_xml := (root / _XML).is_file():
+        described = OmeXml((root / _XML).read_bytes()).optics()
+        images = tuple(_with_optics(root, image, described) for image in images)
+    extras = stores.extras(root, [a for image in images for a in image.native[1]], _UNDERSTOOD)
+    if ("the attributes", "omero") in extras:
+        del extras["the attributes", "omero"]
+        extras |= present({"the channels' colours and windows": True})
+    extras |= present({"the OME-XML": has_xml})
+    return Document(path, Kind.OME_ZARR, images, extras, native=root)
 
 
 def _new_image(path: Path, image: Image, dtype: Any) -> list[Any]:
@@ -150,13 +189,15 @@ def _finish(group: Any, image: Image, levels: list[Any]) -> None:
     if image.native is None and (image.channel_names or image.colour == "rgb"):
         metadata["omero"] = _rendering(image, levels[-1])
     group.attrs.update({"ome": metadata} if "ome" in group.attrs else metadata)
+    if image.native is None and image.optics:
+        group.attrs[_OPTICS] = [asdict(each) for each in image.optics]
 
 
 def write(path: Path, document: Document, restore: Restore) -> None:
     several = len(document.images) > 1
     if document.native is not None:
         arrays = [array for image in document.images for array in image.native[1]]
-        stores.copy_except(document.path, path, arrays)
+        stores.copy_except(document.native, path, arrays)
     else:
         _ngff()  # before any work
         if several:
@@ -168,9 +209,9 @@ def write(path: Path, document: Document, restore: Restore) -> None:
             folder = path / str(index) if several else path
             levels = _new_image(folder, image, result.dtype)
         else:
-            folder = path / image.native[0].relative_to(document.path)
+            folder = path / image.native[0].relative_to(document.native)
             levels = [
-                stores.array_like(old, path / old.relative_to(document.path), result.dtype)
+                stores.array_like(old, path / old.relative_to(document.native), result.dtype)
                 for old in image.native[1]
             ]
         stores.fill(levels, result.pieces, image.nodata)
@@ -179,15 +220,13 @@ def write(path: Path, document: Document, restore: Restore) -> None:
         stores.set_record(group, result)
     _retype_xml(path, image, result.dtype)
     if document.native is not None:
-        stores.consolidate(document.path, path)
+        stores.consolidate(document.native, path)
 
 
 def _retype_xml(root: Path, image: Image, dtype: Any) -> None:
     """A bioformats2raw collection states the type a second time, in OME-XML."""
-    xml = root / "OME" / "METADATA.ome.xml"
+    xml = root / _XML
     if dtype != image.pixels.dtype and xml.is_file():
-        from ..tiff.ome import OmeXml
-
         description = OmeXml(xml.read_bytes())
         description.retype(dtype)
         xml.write_bytes(description.encoded())

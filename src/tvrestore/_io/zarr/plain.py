@@ -1,17 +1,17 @@
 """Plain zarr: one array, or a group of them such as xarray writes."""
 
-import base64
-import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..image import RECORD_KEY, Document, Image, Kind, Restore, unlabelled
-from ..pixels import Wrapped
+from ..image import Document, Image, Kind, Restore, named, unlabelled
 from ..problems import BadInput
+from ..validity import note_copied
+from . import conventions, stores, zipped
 from . import ome as ome_zarr
-from . import stores
-from .stores import zarr
+from .conventions import DIMENSIONS
+from .stores import Place, zarr
 
 _NAMES = {
     "T": "t time frame",
@@ -22,10 +22,9 @@ _NAMES = {
     "S": "s rgb rgba sample",
 }
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.split()}
-_DIMENSIONS = "_ARRAY_DIMENSIONS"  # xarray's, in version 2 of the format
 
 
-def _arrays(path: Path) -> Iterator[tuple[Path, Any]]:
+def _arrays(path: Place) -> Iterator[tuple[Any, Any]]:
     node = stores.open_node(path)
     if isinstance(node, zarr.Array):
         yield path, node
@@ -34,47 +33,55 @@ def _arrays(path: Path) -> Iterator[tuple[Path, Any]]:
             yield from _arrays(child)
 
 
-def _nodata(array: Any) -> float | None:
-    """As xarray stores it: in version 3 as an attribute, with a float's bytes in base 64."""
-    if array.metadata.zarr_format == 2 and _DIMENSIONS in array.attrs:
-        value = array.metadata.fill_value
-    else:
-        value = array.attrs.get("_FillValue", array.attrs.get("nodata"))
-    if isinstance(value, str):
-        return float(struct.unpack("<d", base64.b64decode(value))[0])
-    return None if value is None else float(value)
-
-
-def _image(root: Path, path: Path, array: Any) -> Image:
-    name = "/".join(path.relative_to(root).parts)
-    known: dict[str, Any] = {"nodata": _nodata(array), "record": stores.record_of(array)}
-    names = array.attrs.get(_DIMENSIONS) or getattr(array.metadata, "dimension_names", None) or ()
+def _image(name: str, path: Place, array: Any) -> Image:
+    pixels, markers = conventions.Decoded(array), conventions.markers(array)
+    known: dict[str, Any] = {"name": name, "native": path, "record": stores.record_of(array)}
+    known["nodata"] = markers[0] if markers else None
+    names = array.attrs.get(DIMENSIONS) or getattr(array.metadata, "dimension_names", None) or ()
     axes = "".join(_LETTERS.get(str(each).lower(), "Q") for each in names)
-    named = axes.replace("Q", "")
-    if len(axes) == array.ndim and {"Y", "X"} <= set(named) and len(set(named)) == len(named):
-        return Image(Wrapped(array), axes, name, native=path, **known)
-    return unlabelled(Wrapped(array), name=name, native=path, **known)
+    letters = axes.replace("Q", "")
+    if len(axes) == array.ndim and {"Y", "X"} <= {*letters} and len({*letters}) == len(letters):
+        return Image(pixels, axes, **known)
+    return unlabelled(pixels, **known)
+
+
+def _variables(root: Place) -> dict[str, tuple[Place, Any]]:
+    """The arrays of a group that hold intensities, by name."""
+    arrays = {"/".join(at.relative_to(root).parts): (at, array) for at, array in _arrays(root)}
+    attributes = [stores.open_node(root).attrs, *(array.attrs for _, array in arrays.values())]
+    lists = (str(each.get(key, "")) for each in attributes for key in ("coordinates", "bounds"))
+    coordinates = " ".join(lists).split()
+    planes = {
+        name: (at, array)
+        for name, (at, array) in arrays.items()
+        if array.ndim > 1 and array.dtype.kind in "iuf" and at.name not in coordinates
+    }
+    measured = {name: pair for name, pair in planes.items() if not conventions.is_flagged(pair[1])}
+    likely = {n: p for n, p in measured.items() if not conventions.is_named_as_classes(n, p[1])}
+    if not (chosen := likely or measured):
+        raise BadInput("is a zarr group with no array of intensities in two or more dimensions.")
+    note_copied([name for name in planes if name not in chosen])
+    return chosen
+
+
+def _read(path: Path, root: Place) -> Document:
+    if groups := ome_zarr.find_images(root):
+        return ome_zarr.read(path, root, groups)
+    node = stores.open_node(root)
+    if not isinstance(node, zarr.Array):
+        images = tuple(_image(name, *pair) for name, pair in _variables(root).items())
+    elif conventions.is_flagged(node):
+        raise BadInput("holds classes, dates or places, as its attributes say, not intensities.")
+    else:
+        images = (_image("", root, node),)
+    extras = stores.extras(root, [image.native for image in images], [DIMENSIONS, "_Unsigned"])
+    return Document(path, Kind.ZARR, images, extras, native=root)
 
 
 def read(path: Path) -> Document:
-    if groups := ome_zarr.find_images(path):
-        return ome_zarr.read(path, groups)
-    arrays = dict(_arrays(path))
-    if path not in arrays:
-        attributes = [stores.open_node(path).attrs, *(array.attrs for array in arrays.values())]
-        lists = (str(each.get(key, "")) for each in attributes for key in ("coordinates", "bounds"))
-        coordinates = " ".join(lists).split()
-        arrays = {
-            at: array
-            for at, array in arrays.items()
-            if array.ndim > 1 and array.dtype.kind in "iuf" and at.name not in coordinates
-        }
-    if not arrays:
-        raise BadInput("is a zarr group with no array of two or more dimensions.")
-    images = tuple(_image(path, at, array) for at, array in arrays.items())
-    more = path not in arrays or arrays[path].attrs.keys() - {RECORD_KEY}
-    extras = ("the store's attributes and other arrays",) if more else ()
-    return Document(path, Kind.ZARR, images, extras, native=path)
+    """A store in a folder or in a zip."""
+    root, others = (path, []) if path.is_dir() else zipped.store_in(path)
+    return replace(_read(path, root), losses=tuple(named("the zip's other files,", others)))
 
 
 def _new_array(path: Path, image: Image, dtype: Any) -> Any:
@@ -93,7 +100,7 @@ def _new_array(path: Path, image: Image, dtype: Any) -> Any:
 def write(path: Path, document: Document, restore: Restore) -> None:
     several = len(document.images) > 1
     if document.native is not None:
-        stores.copy_except(document.path, path, [image.native for image in document.images])
+        stores.copy_except(document.native, path, [image.native for image in document.images])
     elif several:
         zarr.create_group(path)
     for index, image in enumerate(document.images):
@@ -105,4 +112,4 @@ def write(path: Path, document: Document, restore: Restore) -> None:
         stores.fill([array], result.pieces, image.nodata)
         stores.set_record(array, result)
     if document.native is not None:
-        stores.consolidate(document.path, path)
+        stores.consolidate(document.native, path)

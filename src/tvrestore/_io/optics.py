@@ -1,0 +1,63 @@
+"""What a file says of the microscope."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Microscope = Literal["widefield", "confocal", "spinning-disk", "two-photon"]
+
+# The acquisition modes of OME-XML, which Zeiss uses too.
+MODES: dict[str, Microscope] = {
+    "WideField": "widefield",
+    "LaserScanningConfocalMicroscopy": "confocal",
+    "SpinningDiskConfocal": "spinning-disk",
+    "MultiPhotonMicroscopy": "two-photon",
+}
+# The usual refractive indices, for a file that gives only the name.
+IMMERSIONS = {"Air": 1.0, "Water": 1.333, "WaterDipping": 1.333, "Glycerol": 1.47, "Oil": 1.515}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Optics:
+    """How one channel was imaged. What the file does not say is None.
+
+    Attributes
+    ----------
+    emission, excitation : float
+        Wavelengths in micrometres.
+    na : float
+        The objective's numerical aperture.
+    immersion : float
+        The refractive index of its immersion medium.
+    kind : str
+        None also for transmitted light, and for any other kind of microscope.
+    pinhole : float
+        In Airy units.
+    pinhole_diameter : float
+        In micrometres, at the pinhole. Files do not give the magnification up to there, so this
+        cannot be turned into Airy units.
+    """
+
+    emission: float | None = None
+    excitation: float | None = None
+    na: float | None = None
+    immersion: float | None = None
+    kind: Microscope | None = None
+    pinhole: float | None = None
+    pinhole_diameter: float | None = None
+
+
+def positive(value: object, factor: float = 1.0) -> float | None:
+    """A file's number times a factor. Instruments write 0, -1 or nothing for "unknown"."""
+    try:
+        number = float(str(value)) * factor
+    except ValueError:
+        return None
+    return float(f"{number:.12g}") if 0 < number < math.inf else None
+
+
+def if_known(channels: Iterable[Optics], count: int) -> tuple[Optics, ...]:
+    """The optics of ``count`` channels, or nothing if they say nothing or do not match up."""
+    found = tuple(channels)
+    return found if len(found) == count and any(each != Optics() for each in found) else ()
