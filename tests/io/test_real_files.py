@@ -47,6 +47,17 @@ def test_every_file_can_become_an_ome_tiff(source, tmp_path):
         assert_array_equal(new.ravel(), same.ravel())
 
 
+@pytest.mark.parametrize("name", ["", "multifile-Z3.ome.tiff", "multifile.companion.ome"])
+def test_a_set_with_a_companion_file_is_one_volume(name, tmp_path):
+    folder = data_path("formats/companion")
+    outcome = denoise(folder / name, f"{tmp_path}/")
+    (target,) = tmp_path.iterdir()
+    planes = [readers.pages(path)[0, 0] for path in sorted(folder.glob("*.tiff"))]
+    assert_array_equal(readers.pages(target)[:, 0], expected(np.array(planes)))
+    assert "2010-03-02T15:08:59" in readers.description(target)
+    assert not any(entry["warnings"] for entry in outcome.files)
+
+
 def test_a_hyperstack_is_restored_as_volumes_with_its_own_spacing(tmp_path):
     source = data_path("formats/imagej_hyperstack_tzcyx.tif")
     settings = denoise(source, tmp_path / "out.tif").settings

@@ -17,7 +17,7 @@ import numpy as np
 
 from . import formats, sidecars
 from .convert import fitted, warn_of_losses
-from .image import WITHOUT_RECORD, Document, Extra, Image, Kind, Restore, Result
+from .image import WITHOUT_RECORD, Document, Extra, Image, Kind, Restore, Result, present
 from .pixels import Pixels, Wrapped, windows
 from .problems import BadInput, BadOutput
 from .staging import Inputs, staged
@@ -46,8 +46,8 @@ def _stored(image: Image, dtype: np.dtype[Any], kind: Kind) -> tuple[list[int], 
     return [length for length in shape if length > 1], dtype
 
 
-def _same_record(meant: str, found: str | None) -> bool:
-    return found is not None and json.loads(found) == json.loads(meant)
+def _same_record(meant: str | None, found: str | None) -> bool:
+    return not meant or (found is not None and json.loads(found) == json.loads(meant))
 
 
 def _compared(meant: Image, result: Result, found: Image, kind: Kind) -> list[Extra]:
@@ -60,9 +60,16 @@ def _compared(meant: Image, result: Result, found: Image, kind: Kind) -> list[Ex
         for axis, step in meant.scale.items()
         if meant.length(axis) > 1 and not _same_step(step, found.scale.get(axis), kind)
     ]
-    if result.record and kind not in WITHOUT_RECORD:
-        changed += [] if _same_record(result.record, found.record) else [("the settings", "")]
-    return changed
+    is_ome = kind in (Kind.OME_TIFF, Kind.OME_ZARR)
+    differs = {
+        "the channel names": is_ome and meant.channel_names not in ((), found.channel_names),
+        "the optics": is_ome and meant.optics not in ((), found.optics),
+        "the nodata value": kind == Kind.GEOTIFF
+        and (meant.nodata is None) != (found.nodata is None),
+        "the settings": kind not in WITHOUT_RECORD
+        and not _same_record(result.record, found.record),
+    }
+    return [*changed, *present(differs)]
 
 
 def _verify(path: Path, meant: Document, results: list[Result]) -> list[Extra]:

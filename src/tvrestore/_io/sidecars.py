@@ -28,7 +28,8 @@ def beside(path: Path) -> list[Path]:
     except OSError:
         return []
     found = []
-    for start in (path.stem.lower() + joint for joint in _JOINTS):
+    stem = path.stem.lower().removesuffix(".ome")
+    for start in (stem + joint for joint in _JOINTS):
         rest = itertools.islice(names, bisect.bisect_left(names, (start, "")), None)
         for lower, name in rest:
             if not lower.startswith(start):

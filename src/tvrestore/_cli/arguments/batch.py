@@ -56,8 +56,10 @@ class Folders:
         image, images = document.images[0], self._first[document.path]
         if len(document.images) > 1 or document.members or {*image.axes} - {*"CYXS"}:
             return
+        if document.kind in (Kind.GEOTIFF, Kind.JPEG):  # scenes and photographs are numbered too
+            return
         with contextlib.suppress(BadInput):
-            if document.kind != Kind.GEOTIFF and (count := len(slices.numbered(images))) > 2:
+            if (count := len(slices.numbered(images))) > 2:
                 note(
                     f"it is one of {count} numbered images, which are taken one by one. If they "
                     "are the slices of a volume, pass --stack."

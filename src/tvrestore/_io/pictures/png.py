@@ -1,6 +1,7 @@
 """PNG. Pillow keeps only 8 bits of 16-bit colour, so imagecodecs codes those pixels."""
 
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,8 +23,7 @@ _BEST_DEFLATE = 1032  # the most that the compression can achieve
 _COLOUR = b"gAMA", b"cHRM", b"sRGB", b"cICP"
 _TEXT = b"tEXt", b"zTXt", b"iTXt"
 # The chunks that stay true when the pixels change, beside those whose name says so.
-_KEPT = *_COLOUR, b"iCCP", b"sCAL", b"pCAL", b"mDCV", b"tIME"
-_IN_STORED_VALUES = b"bKGD", b"sBIT"  # true only at the same depth and colour type
+_KEPT = *_COLOUR, b"iCCP", b"sCAL", b"pCAL", b"mDCV", b"tIME", b"bKGD"
 _IN_IMAGE = b"IHDR", b"PLTE", b"tRNS", b"iCCP", b"pHYs", b"eXIf"
 
 
@@ -49,8 +49,20 @@ def _is_record(chunk: Chunk) -> bool:
 def _is_kept(chunk: Chunk, same_type: bool) -> bool:
     name = chunk[0]
     safe_to_copy = name[:1].islower() and name[3:].islower()
-    kept = safe_to_copy or name in _KEPT or (same_type and name in _IN_STORED_VALUES)
+    kept = safe_to_copy or name in _KEPT or (same_type and name == b"sBIT")
     return kept and not _is_record(chunk)
+
+
+def _widened(chunks: list[Chunk], bits: int) -> Iterator[Chunk]:
+    """With the background colour in the values that the pixels are decoded to."""
+    for name, content in chunks:
+        if name == b"bKGD" and len(content) == 1:
+            colour = dict(chunks)[b"PLTE"][3 * content[0] :][:3]
+            yield name, np.array(list(colour), ">u2").tobytes()
+        elif name == b"bKGD" and bits < 8:
+            yield name, bytes([0, min(content[1] * 255 // (2**bits - 1), 255)])
+        else:
+            yield name, content
 
 
 def _label(name: bytes, content: bytes) -> Extra:
@@ -87,6 +99,7 @@ def read(path: Path) -> Document:
         if picture.n_frames > 1:
             raise BadInput("is an animated PNG. Save its frames as a TIFF stack.")
         values = _decode(path, picture, bits)
+        chunks = list(_widened(chunks, bits))
         same_type = bits >= 8 and picture.mode != "P" and "transparency" not in picture.info
         kept = [chunk for chunk in chunks if _is_kept(chunk, same_type)]
         trailer = present({"data after the picture": file.read()[4:]})  # past IEND's checksum

@@ -14,7 +14,7 @@ rasterio = require("rasterio", "a GeoTIFF or a JPEG 2000")
 RECORD = RECORD_KEY.upper()
 _CACHE = 2**26  # bytes; GDAL's own default is a twentieth of the machine's memory
 # Domains of metadata that GDAL derives, or that are copied in another way.
-_DERIVED = "IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC"
+_DERIVED = "IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS", "RPC", "xml:gml.root-instance"
 # The elements of an .aux.xml that rasterio shows, or that describe the old pixels.
 _SHOWN = {"SRS", "GeoTransform", "GCPList", "Metadata", "PAMRasterBand", "Histograms"}
 _SHOWN |= {"Description", "NoDataValue", "Offset", "Scale", "UnitType", "ColorInterp", "ColorTable"}

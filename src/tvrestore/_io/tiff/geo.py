@@ -89,9 +89,7 @@ def _check_sentinel(path: Path, dataset: Any) -> None:
     if band and band[1] == "SCL":
         raise BadInput("is Sentinel-2's scene classification, whose values must not be averaged.")
     if band and dataset.nodata is None:
-        note(
-            "Sentinel-2 marks missing pixels with 0. Pass --nodata 0 to leave them out."
-        )
+        note("Sentinel-2 marks missing pixels with 0. Pass --nodata 0 to leave them out.")
 
 
 def _tiff_tags(path: Path) -> dict[Extra, object]:

@@ -109,5 +109,6 @@ def tags(metadata: dict[str, Any], record: str | None) -> tuple[Any, ...]:
     entries = {key: metadata[key] for key in _IN_TAG if key in metadata}
     lines = str(entries.get("Info", "")).rstrip("\n").split("\n")
     lines = [line for line in lines if not line.startswith(_PREFIX)]
-    entries["Info"] = "\n".join([*lines, f"{_PREFIX}{record}\n"]).lstrip("\n")
+    lines += [f"{_PREFIX}{record}"] if record else []
+    entries["Info"] = "\n".join(lines).lstrip("\n") + "\n"
     return tuple(tifffile.imagej_metadata_tag(entries, "<"))

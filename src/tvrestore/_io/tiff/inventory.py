@@ -45,6 +45,10 @@ def _says_nothing_new(tag: Any, page: Any, pyramid: bool) -> bool:
     return tag.code in _LAYOUT or tag.code in _UNDERSTOOD or (tag.code == _SUBIFDS and pyramid)
 
 
+def _label(tag: Any) -> str:
+    return tag.name if tag.name == str(tag.code) else f"{tag.name} ({tag.code})"
+
+
 def tags(pages: Iterable[Any], pyramid: bool, known: Iterable[int] = ()) -> dict[Extra, object]:
     """Each tag with its first value, and apart from that its values on other pages."""
     values: dict[str, dict[int, None]] = {}
@@ -54,7 +58,7 @@ def tags(pages: Iterable[Any], pyramid: bool, known: Iterable[int] = ()) -> dict
             if tag.code not in skipped and not _says_nothing_new(tag, page, pyramid):
                 # A tag that is never copied need not be decoded to be missed.
                 compared = is_copied(tag) or tag.code in (DESCRIPTION_TAG, HISTORY_TAG)
-                values.setdefault(tag.name, {})[hash(repr(tag.value)) if compared else 0] = None
+                values.setdefault(_label(tag), {})[hash(repr(tag.value)) if compared else 0] = None
     found: dict[Extra, object] = {}
     for name, (first, *others) in values.items():
         found["the tags", name] = first

@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 
 from ..image import RECORD_KEY, Extra, Image, named
-from ..optics import Optics, if_known
+from ..optics import Optics, if_known, positive
 from ..problems import BadInput
 from ..units import steps
 from . import ome_optics
@@ -86,7 +86,7 @@ class OmeXml:
             metadata: dict[str, Any] = {}
             for axis, step in image.scale.items():
                 unit = "s" if axis == "T" else "\u00b5m"
-                size = step.in_unit("second" if axis == "T" else "micrometer")
+                size = positive(step.in_unit("second" if axis == "T" else "micrometer"))
                 if axis in _SIZES and size:
                     metadata |= {_SIZES[axis]: size, f"{_SIZES[axis]}Unit": unit}
             builder.addimage(image.pixels.dtype, image.shape, stored, axes=image.axes, **metadata)
@@ -104,7 +104,7 @@ class OmeXml:
     def extras(self) -> dict[Extra, object]:
         """The kinds of element, and the keys of annotations, that say more than the layout."""
         names = set()
-        for element in self._document.getElementsByTagName("*"):
+        for element in self._root.getElementsByTagName("*"):
             if element.localName == "M":
                 names.add(element.getAttribute("K"))
             elif element.parentNode.localName == "StructuredAnnotations":

@@ -228,7 +228,7 @@ def _appended(path: Path, source: Source, file: Any) -> Document:
     if file.series[0].kind == "imagej":  # its description counts one plane, so it cannot be kept
         return replace(_as_imagej(document, file), kind=Kind.SLICES, losses=())
     differ = len({page.aspage().shaped_description for page in file.pages}) > 1
-    own = [("each page's own", "ImageDescription")] if differ else []
+    own = [("each page's own", "ImageDescription (270)")] if differ else []
     return replace(document, losses=(*document.losses, *own))
 
 

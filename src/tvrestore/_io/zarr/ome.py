@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..image import RECORD_KEY, Document, Image, Kind, Restore, present
+from ..image import RECORD_KEY, Document, Image, Kind, Restore, named, present
 from ..optics import Optics, if_known
 from ..pixels import Wrapped
 from ..problems import BadInput, require
@@ -24,6 +24,8 @@ _TYPES = {"time": "T", "channel": "C"}
 _SMALLEST_LEVEL = 256  # pixels along Y or X, below which a new pyramid stops
 _OPTICS = f"{RECORD_KEY}_optics"  # an attribute, as the specification has no place for them
 _UNDERSTOOD = "ome", "version", "multiscales", "bioformats2raw.layout", "_ARRAY_DIMENSIONS", _OPTICS
+_OF_A_PYRAMID = {"axes", "datasets", "coordinateTransformations", "name", "version"}
+_OF_A_PYRAMID |= {"type", "metadata", "@type"}  # how its old levels were made
 _XML = "OME/METADATA.ome.xml"
 _RGB = "FF0000", "00FF00", "0000FF"
 
@@ -132,6 +134,9 @@ def read(path: Path, root: Place, groups: list[Place]) -> Document:
     if ("the attributes", "omero") in extras:
         del extras["the attributes", "omero"]
         extras |= present({"the channels' colours and windows": True})
+    for image in images:
+        (multiscale,) = _metadata(stores.open_node(image.native[0]))["multiscales"]
+        extras |= named("the pyramid's", sorted(multiscale.keys() - _OF_A_PYRAMID))
     extras |= present({"the OME-XML": has_xml})
     return Document(path, Kind.OME_ZARR, images, extras, native=root)
 
