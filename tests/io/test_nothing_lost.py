@@ -17,7 +17,7 @@ import readers
 import tifffile
 import xarray
 import zarr
-from commands import contents, counts, denoise, expected, names_in, run, succeed
+from commands import block_means, contents, counts, denoise, expected, names_in, run, succeed
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.rpc import RPC
 
@@ -323,6 +323,27 @@ def test_classes_beside_intensities_are_copied():
     for name in "in.tif", "in.ome.tif":
         denoise(name, f"out-{name}", weight="3,8")
         assert_array_equal(readers.pages(f"out-{name}").squeeze(), [classes, expected(PLANE)])
+
+
+def test_classes_are_not_averaged_in_a_pyramid():
+    both = np.stack([PLANE, 100 * (PLANE % 2)])
+    with tifffile.TiffWriter("in.ome.tif") as file:
+        file.write(both, subifds=1, metadata={"Channel": {"Name": ["GFP", "mask"]}})
+        file.write(both[:, ::2, ::2], subfiletype=1)
+        file.write(both[1], subifds=1, metadata={"Name": "labels"})
+        file.write(both[1, ::2, ::2], subfiletype=1)
+    denoise("in.ome.tif", "out.ome.tif")
+    first, second = (tifffile.imread("out.ome.tif", series=at, level=1) for at in range(2))
+    assert_array_equal(first, [block_means(expected(PLANE)), both[1, ::2, ::2]])
+    assert_array_equal(second, both[1, ::2, ::2])
+    denoise("in.ome.tif", "out.ome.zarr")
+    assert_array_equal(np.asarray(readers.pyramid("out.ome.zarr/1").images[0].data), both[1])
+
+
+def test_unlike_pages_that_change_places_are_reported():
+    for plane in STACK[0], PLANE, STACK[1]:
+        tifffile.imwrite("in.tif", plane, append=True, metadata=None)
+    assert "the order of its pages" in warnings_of(denoise("in.tif", "out.tif"))
 
 
 def test_a_fourth_plane_that_is_tagged_as_alpha_is_pointed_out():

@@ -15,6 +15,7 @@ from .pictures import metadata as pictures
 from .pixels import Arranged, LookedUp, Wrapped, whole
 from .problems import BadOutput, listed, note, require, warn
 from .units import is_screen_resolution
+from .validity import names_classes
 
 _PICTURES = Kind.PNG, Kind.JPEG
 _TIFFS = Kind.TIFF, Kind.IMAGEJ, Kind.OME_TIFF
@@ -227,14 +228,20 @@ def warn_of_losses(kind: Kind, lost: Iterable[Extra]) -> None:
 
 
 def _in_another_format(document: Document, kind: Kind) -> tuple[Document, list[Extra]]:
-    images = [image for image in document.images if not image.auxiliary]
+    def is_kept(image: Image) -> bool:
+        is_mask = image.colour == "grey" and names_classes(image.name)
+        return not image.auxiliary or (is_mask and kind in (Kind.OME_TIFF, Kind.OME_ZARR))
+
+    images = list(filter(is_kept, document.images))
     if len(images) > 1 and kind in (*_PICTURES, Kind.NPY, Kind.IMAGEJ, Kind.MRC):
         raise BadOutput(
             f"{kind} holds one image, and the input has {len(images)}. Write an .ome.tif or "
             "an .ome.zarr."
         )
     pairs = [_converted(image, kind) for image in images]
-    lost = [*named("the thumbnails and labels", (i.name for i in document.images if i.auxiliary))]
+    lost = [
+        *named("the series", (i.name or "thumbnail" for i in document.images if not is_kept(i)))
+    ]
     lost += [*(name for _, names in pairs for name in names), *document.extras]
     converted = tuple(image for image, _ in pairs)
     return Document(document.path, kind, converted, members=document.members), lost

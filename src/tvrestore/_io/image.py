@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .optics import Optics
-from .pixels import LookedUp, Piece, Pixels, Shape
+from .pixels import LookedUp, Piece, Pixels, Reduced, Shape
 from .problems import BadInput, note
 from .units import Step
 
@@ -115,6 +115,14 @@ class Image:
     def channel_axis(self) -> int | None:
         found = [self.axes.index(letter) for letter in "SC" if letter in self.axes]
         return next((axis for axis in found if self.shape[axis] > 1), found[0] if found else None)
+
+    def reduced(self, level: Pixels, shape: Shape) -> Reduced:
+        """The level of its pyramid that follows another. Classes are not averaged there either."""
+        sampled: Any = self.auxiliary and self.colour == "grey"
+        if self.classes and (axis := self.channel_axis) is not None:
+            sampled = np.isin(np.arange(self.shape[axis]), self.classes)
+            sampled = sampled.reshape(-1, *(1,) * (len(shape) - axis - 1))
+        return Reduced(level, shape, self.nodata, sampled)
 
 
 @dataclass(frozen=True)

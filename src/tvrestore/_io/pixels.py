@@ -131,10 +131,14 @@ class LookedUp(Pixels):
 
 
 class Reduced(Pixels):
-    """The next level of a pyramid: the means of the valid pixels in blocks."""
+    """The next level of a pyramid: the means of the valid pixels in blocks.
 
-    def __init__(self, source: Pixels, shape: Shape, nodata: float | None) -> None:
+    Where ``sampled``, which is broadcast to the level, is true, a block's first pixel is taken.
+    """
+
+    def __init__(self, source: Pixels, shape: Shape, nodata: float | None, sampled: Any) -> None:
         super().__init__(shape, source.dtype)
+        self._sampled = np.broadcast_to(sampled, shape) if np.any(sampled) else None
         self._source, self._nodata = source, np.nan if nodata is None else nodata
 
     def _edges(self, axis: int, part: slice) -> NDArray[np.intp]:
@@ -155,14 +159,18 @@ class Reduced(Pixels):
     def read(self, window: Window) -> NDArray[Any]:
         edges = [self._edges(axis, part) for axis, part in enumerate(window)]
         values = self._source[tuple(slice(e[0], max(e[-1], e[-2] + 1)) for e in edges)]
-        valid = np.isfinite(values) & (values != self._nodata)
+        source, valid = values, np.isfinite(values) & (values != self._nodata)
         if valid.all():
             values = self._means(values, edges)
         else:
             total, share = (self._means(a, edges) for a in (np.where(valid, values, 0), valid))
             values = np.full(share.shape, self._nodata, float)
             np.divide(total, share, out=values, where=share > 0)
-        return values if self.dtype.kind == "f" else np.rint(values)
+        values = values if self.dtype.kind == "f" else np.rint(values)
+        if self._sampled is None:
+            return values
+        firsts = source[np.ix_(*(each[:-1] - each[0] for each in edges))]
+        return np.where(self._sampled[window], firsts, values.astype(self.dtype))
 
     def pieces(self, unit: Shape | None = None) -> Iterator[Piece]:
         """All of this level, in windows that each read a bounded part of the one above."""

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from math import hypot
 from pathlib import Path
 from typing import Any
@@ -201,15 +202,17 @@ def _checked(path: Path) -> Iterator[None]:
         raise OSError(f"the disk may be full ({reason(error.__cause__ or error)})") from error
 
 
-def _write(path: Path, source: Any, pixels: Pixels, profile: dict[str, Any], record: Any) -> None:
+def _write(path: Path, source: Any, image: Image, profile: dict[str, Any]) -> None:
+    pixels = image.pixels
     with _checked(path), open_raster(path, "w", **profile) as target:
-        _copy_metadata(source, target, record)
+        _copy_metadata(source, target, image.record)
         for at in windows(pixels.shape, (*pixels.shape[:-2], *target.block_shapes[0])):
             target.write(pixels[at], None if len(at) == 3 else 1, window=_area(at))
             if has_mask(source):
                 target.write_mask(source.read_masks(1, window=_area(at)), _area(at))
         if factors := source.overviews(1):
-            target.build_overviews(factors, rasterio.enums.Resampling.average)
+            method = "nearest" if image.classes else "average"  # GDAL has one for all bands
+            target.build_overviews(factors, rasterio.enums.Resampling[method])
 
 
 def write(path: Path, document: Document, restore: Restore) -> None:
@@ -226,7 +229,7 @@ def write(path: Path, document: Document, restore: Restore) -> None:
             profile = _profile(source, result.dtype) | {"nodata": nodata}
             optimised = source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
             first = folder / "plain.tif" if optimised else path
-            _write(first, source, pixels, profile, result.record)
+            _write(first, source, replace(image, pixels=pixels, record=result.record), profile)
             if optimised:
                 keys = *_TILES, "compress", "predictor", "interleave", "bigtiff"
                 options = {key: profile[key] for key in keys if key in profile}

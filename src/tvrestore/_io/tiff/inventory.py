@@ -1,7 +1,10 @@
 """All that the pages of a TIFF hold besides pixels, whether or not it is understood."""
 
+import struct
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from ..image import Extra
 from .style import HISTORY_TAG, ICC_TAG, is_copied
@@ -45,6 +48,15 @@ def _says_nothing_new(tag: Any, page: Any, pyramid: bool) -> bool:
     return tag.code in _LAYOUT or tag.code in _UNDERSTOOD or (tag.code == _SUBIFDS and pyramid)
 
 
+def _codes(page: Any) -> set[int]:
+    """Those of a page's tags. Decoding the tags takes ten times as long, on each of many pages."""
+    layout, file = page.parent.tiff, page.parent.filehandle
+    file.seek(page.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    entries = np.frombuffer(file.read(count * layout.tagsize), f"{layout.byteorder}u2")
+    return {*entries[:: layout.tagsize // 2].tolist()}
+
+
 def _label(tag: Any) -> str:
     return tag.name if tag.name == str(tag.code) else f"{tag.name} ({tag.code})"
 
@@ -53,7 +65,9 @@ def tags(pages: Iterable[Any], pyramid: bool, known: Iterable[int] = ()) -> dict
     """Each tag with its first value, and apart from that its values on other pages."""
     values: dict[str, dict[int, None]] = {}
     skipped = set(known)
-    for page in (each.aspage() for each in pages):
+    plain = _LAYOUT | _UNDERSTOOD | skipped
+    # A page has no offset if tifffile only computed where its pixels lie.
+    for page in (each.aspage() for each in pages if each.offset and _codes(each) - plain):
         for tag in page.tags:
             if tag.code not in skipped and not _says_nothing_new(tag, page, pyramid):
                 # A tag that is never copied need not be decoded to be missed.
@@ -65,6 +79,15 @@ def tags(pages: Iterable[Any], pyramid: bool, known: Iterable[int] = ()) -> dict
         if others:
             found["each page's own", name] = frozenset(others)
     return found
+
+
+def is_interleaved(file: Any) -> bool:
+    """Whether series that tifffile made of like pages would come out in another order."""
+    if len(file.series) == 1 or file.series[0].kind != "generic":
+        return False
+    pages = (page for series in file.series for page in series.pages)
+    numbers = [page.index for page in pages if not page.is_subifd]
+    return numbers != sorted(numbers)
 
 
 def count_unclaimed(file: Any) -> int:

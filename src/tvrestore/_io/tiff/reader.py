@@ -166,6 +166,9 @@ def _as_plain(document: Document, file: Any) -> Document:
     losses = present(
         {
             "OME-XML that does not describe this file's pixels": file.is_ome,
+            "the order of its pages, which are sorted by their kind": inventory.is_interleaved(
+                file
+            ),
             "ImageJ's description": file.pages.first.is_imagej,
             "perhaps the last frame": file.is_scanimage
             and not file.is_bigtiff

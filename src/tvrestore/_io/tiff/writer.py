@@ -12,7 +12,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from ..image import Document, Image, Kind, Restore, Result
-from ..pixels import Pixels, Reduced, Shape, Window, whole, windows
+from ..pixels import Pixels, Shape, Window, whole, windows
 from ..problems import require
 from ..raw import spool
 from ..staging import scratch
@@ -92,7 +92,7 @@ def _write_series(
         pixels = spool(result.pieces, image.shape, result.dtype, folder / "0")
         _write_level(file, pixels, style, **options)
         for number, shape in enumerate(image.levels, 1):
-            pieces = Reduced(pixels, shape, image.nodata).pieces()
+            pieces = image.reduced(pixels, shape).pieces()
             pixels = spool(pieces, shape, result.dtype, folder / str(number % 2))
             shaped: Any = {"metadata": {}} if options.get("metadata") is not None else {}
             _write_level(file, pixels, style, subfiletype=1, **shaped)

@@ -219,7 +219,7 @@ def write(path: Path, document: Document, restore: Restore) -> None:
                 stores.array_like(old, path / old.relative_to(document.native), result.dtype)
                 for old in image.native[1]
             ]
-        stores.fill(levels, result.pieces, image.nodata)
+        stores.fill(levels, result.pieces, image)
         group = stores.open_node(folder, "r+")
         _finish(group, image, levels)
         stores.set_record(group, result)

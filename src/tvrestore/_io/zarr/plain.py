@@ -109,7 +109,7 @@ def write(path: Path, document: Document, restore: Restore) -> None:
             array = _new_array(path / str(index) if several else path, image, result.dtype)
         else:
             array = stores.array_like(image.native, path / image.name, result.dtype)
-        stores.fill([array], result.pieces, image.nodata)
+        stores.fill([array], result.pieces, image)
         stores.set_record(array, result)
     if document.native is not None:
         stores.consolidate(document.native, path)

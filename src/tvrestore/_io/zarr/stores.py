@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..image import RECORD_KEY, Extra, Result, named
-from ..pixels import Piece, Reduced, Shape, Window, Wrapped
+from ..image import RECORD_KEY, Extra, Image, Result, named
+from ..pixels import Piece, Shape, Window, Wrapped
 from ..problems import require
 from ..staging import ZARR_DOCUMENTS, is_zarr
 from ..validity import marker_in
@@ -159,11 +159,11 @@ def _store(array: Any, window: Window, values: Any) -> None:
     asyncio.run(zarr.AsyncArray(array.metadata, array.store_path).setitem(window, values))
 
 
-def fill(levels: list[Any], pieces: Iterable[Piece], nodata: float | None) -> None:
+def fill(levels: list[Any], pieces: Iterable[Piece], image: Image) -> None:
     """Write an image into the first of these arrays, and its pyramid into the others."""
     for index, array in enumerate(levels):
         if index:
-            reduced = Reduced(Wrapped(levels[index - 1]), array.shape, nodata)
+            reduced = image.reduced(Wrapped(levels[index - 1]), array.shape)
             pieces = reduced.pieces(array.shards or array.chunks)
         for window, values in pieces:
             _store(array, window, values)
