@@ -118,3 +118,14 @@ def test_the_log_lines_of_libraries_are_not_shown():
     )
     outcome = finish(start("noise", "in.npy", prelude=prelude))
     assert (outcome.code, outcome.err) == (0, "")
+
+
+def test_ctrl_c_in_a_finaliser_is_not_lost():
+    prelude = (
+        "import signal, time; from tvrestore._io import npy\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "class Doomed: __del__ = lambda self: signal.raise_signal(signal.SIGINT)\n"
+        "npy.read = lambda path: [bool(Doomed()), *map(time.sleep, [0.1] * 100)]"
+    )
+    outcome = finish(start("noise", "in.npy", prelude=prelude))
+    assert (outcome.code, outcome.error) == (130, "error: in.npy: interrupted.")

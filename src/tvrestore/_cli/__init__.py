@@ -5,13 +5,24 @@ import io
 import os
 import signal
 import sys
+import threading
 from types import FrameType
+from typing import Any
 
 from .failures import Exit, Terminated
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
     raise Terminated
+
+
+def _interrupt_again(unraisable: Any) -> None:
+    """Python drops an exception that arrives in a finaliser, or in a callback from LLVM."""
+    if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(unraisable)
+        return
+    number = signal.SIGTERM if isinstance(unraisable.exc_value, Terminated) else signal.SIGINT
+    threading.Timer(0.05, signal.raise_signal, [number]).start()
 
 
 def main() -> None:
@@ -22,6 +33,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name that the terminal cannot show is no error
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
+    sys.unraisablehook = _interrupt_again
     try:
         app(prog_name="tvrestore")
     except SystemExit as stop:

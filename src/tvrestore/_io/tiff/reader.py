@@ -186,6 +186,8 @@ def _as_plain(document: Document, file: Any) -> Document:
 
 
 def _pages(file: Any, members: tuple[Path, ...]) -> Iterator[Any]:
+    if len(file.series) == 1 and len(file.series[0].pages) == len(file.pages):
+        file.pages.useframes = True  # which are quicker to find, but must all be alike
     yield from file.pages
     for member in members:
         with Source(member).open() as other:
@@ -195,7 +197,8 @@ def _pages(file: Any, members: tuple[Path, ...]) -> Iterator[Any]:
 def _document(path: Path, source: Source, file: Any) -> Document:
     kind = {"ome": Kind.OME_TIFF, "imagej": Kind.IMAGEJ}.get(file.series[0].kind, Kind.TIFF)
     images = tuple(_image(source, index, series, kind) for index, series in enumerate(file.series))
-    files = {page.parent.filehandle.path for series in file.series for page in series.pages}
+    spread = file.series if kind == Kind.OME_TIFF else ()
+    files = {page.parent.filehandle.path for series in spread for page in series.pages}
     members = tuple(Path(each) for each in sorted(files - {file.filehandle.path}))
     if members:
         note(f"its planes lie in {len(members) + 1} files, which are read as one.")
