@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.fft import dctn
+from tvrestore._linalg.dct import transformed
 
 from tvrestore._jit.threads import Threads
 from tvrestore._linalg import resample
-from tvrestore._linalg.dct import transformed
 from tvrestore._linalg.diffusion import REACH, local_mean
 from tvrestore._linalg.sparse_differences import gradient
 from tvrestore._noise.blocks import cosine_matrix

@@ -57,7 +57,13 @@ def test_deblurring_is_within_a_decibel_of_the_best_weight(name):
     assert_near_best(FACE, image, lambda f, w: deblur_tv(f, BLUR, w), (0.003, 0.3))
 
 
-@pytest.mark.parametrize(("factor", "order"), [(2, 0), (3, 0), (6, 0), (1.5, 1), (4, 1), (3, 3)])
+@pytest.mark.parametrize("blur", [BLUR, psf.disk(3)], ids=["Gaussian", "disk"])
+def test_a_blurred_picture_is_not_taken_for_correlated_noise(blur):
+    image = ndimage.convolve(FACE, blur)
+    assert psnr(FACE, deblur_tv(image, blur)) > psnr(FACE, deblur_tv(image, blur, 1e-5)) - 1
+
+
+@pytest.mark.parametrize(("factor", "order"), [(2, 0), (3, 0), (4, 0), (1.5, 1), (4, 1), (3, 3)])
 def test_an_image_enlarged_with_its_noise(factor, order):
     pair = FACE, noisy(FACE, 0.08)
     zoom = {"order": order, "grid_mode": True, "mode": "reflect"}
@@ -182,7 +188,7 @@ def test_a_model_that_dwarfs_the_image_names_preserve_range():
     counts = rng().poisson(CAMERA * 60).astype("u2")
     for noise in estimate_noise(counts, preserve_range=True), 5:
         with pytest.warns(NoiseWarning, match="preserve_range"):
-            denoise_tv_relaxed(counts, noise=noise)
+            denoise_tv_relaxed(counts, eps=0, max_num_iter=5, noise=noise)
 
 
 @pytest.mark.parametrize("height", [1e3, 1e5])

@@ -5,6 +5,7 @@ away. So each test asks for clear evidence. ``python -m benchmarks.spoiled`` mea
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +17,17 @@ from .blocks import Blocks
 from .spectrum import MAX_LAG, Spectrum, autocorrelation_of
 
 _SLOPE = 1.2  # of the power, from the upper frequencies to the highest. Fine grain shows less.
+_SLOPE_AT_TOP = 1.3  # the same, in large blocks
+_NO_FLOOR = 300  # the variance over the power at the highest frequencies
 _CROWDED = 1.5  # low frequencies over high ones; in the flattest blocks of white noise, about 0.6
 _MIN_BLOCKS = 12  # that share no pixels
 _MIN_CORRELATION = 0.12
 _BINS = 6  # of brightness
 _EVEN, _EVEN_ON_GRID = 1.15, 1.35  # `Spectrum.unevenness` that noise itself may show
-_ALL_TEXTURE = 1.33  # the same, above which an image with no stronger structure is one texture
+_TEXTURED = 1.33  # the same, where texture surely shows
+# A part of the image's variance, and the unevenness from which that is rather a texture.
+_ONE_TEXTURE = (0.08, _TEXTURED), (0.35, 1.26)
+_SURE_SHARE = 0.45
 _ABOVE_FLOOR = 4  # times a white floor, from which a bump of the spectrum is not mere texture
 _PEAK = 2.5  # of a spectrum over its value at low frequencies: a pattern
 _WIDE, _TOO_WIDE = 1.8, 4.0  # the fall of the spectrum at its lowest frequencies
@@ -74,54 +80,67 @@ def _significant(lags: Field) -> Field:
     return lags[: np.flatnonzero(np.abs(lags) > _MIN_CORRELATION / 2)[-1] + 1]
 
 
+class _Seen(NamedTuple):
+    """What tells noise from texture. ``part`` is that of the image's variance."""
+
+    uneven: float
+    part: float
+    sloped: bool  # at the highest frequencies, where there is then no white floor
+    fall: float
+    on_grid: bool
+
+
+def _is_texture(seen: _Seen, stands_alone: bool) -> bool:
+    if seen.on_grid:
+        return False
+    if stands_alone and any(seen.part > a and seen.uneven > b for a, b in _ONE_TEXTURE):
+        return True
+    return not seen.sloped and (seen.uneven > _TEXTURED or (seen.fall > _WIDE and seen.part > 0.6))
+
+
+def _without_texture(spectrum: Spectrum, blocks: Blocks, bands: Bands, seen: _Seen) -> float:
+    """The variance. Texture adds to it about as much as it makes the blocks uneven."""
+    even, power = (_EVEN_ON_GRID, 0.9) if seen.on_grid else (_EVEN, 2)
+    overall = min(spectrum.unevenness(blocks), seen.uneven**2.5)  # the rest may follow brightness
+    share = min(1, (even / seen.uneven) ** power, (even / overall) ** min(power, 1.3))
+    # But the noise is hardly much weaker than the very flattest blocks.
+    least = min(_SURE_SHARE * bands.flattest_level(0.03), spectrum.variance)
+    return max(share * spectrum.variance, least)
+
+
 def fit_colour(blocks: Blocks, on_grid: bool) -> Colour | None:
     """From large blocks. None if the noise is white for all that they show.
 
     Noise that lies ``on_grid`` is uneven by itself, and less in doubt.
     """
-    if min(blocks.shape[1], blocks.offsets.size // 6) < 12:
-        return None
-    if len(blocks.starts) < _MIN_BLOCKS * blocks.overlap:
+    too_small = min(blocks.shape[1], blocks.offsets.size // 6) < 12
+    if too_small or len(blocks.starts) < _MIN_BLOCKS * blocks.overlap:
         return None
     spectrum = Spectrum.of(blocks)
-    variance, floor, uneven = (
-        spectrum.variance,
-        spectrum.ring(1, 2),
-        spectrum.unevenness(blocks, _BINS),
-    )
-    pairs = zip(blocks.axes, spectrum.factors, strict=True)
-    factors = {axis: factor for axis, factor in pairs if len(factor) > 1}
+    variance, floor, bands = spectrum.variance, spectrum.ring(1, 2), spectrum.bands(blocks)
+    factors = {a: f for a, f in zip(blocks.axes, spectrum.factors, strict=True) if len(f) > 1}
     lags = {axis: _significant(autocorrelation_of(factor)) for axis, factor in factors.items()}
-    if not any(map(len, lags.values())) or any(
-        f.max() > _PEAK * f[:3].mean() and f.argmax() for f in factors.values()
-    ):
+    pattern = any(f.argmax() and f.max() > _PEAK * f[:3].mean() for f in factors.values())
+    if pattern or not any(map(len, lags.values())):
         return None
-    bands = spectrum.bands(blocks)
-    image_variance = float(blocks.mean.var() + blocks.power.mean(dtype=float))
-    stands_alone = np.median(bands.level) < 2 * variance > 0.16 * image_variance
-    if stands_alone and uneven > _ALL_TEXTURE and not on_grid:
-        return None
-    sloped = not 1 / 1.3 < spectrum.ring(0.75, 1) / floor < 1.3
-    fall = spectrum.ring(0.13, 0.2) / spectrum.ring(0.2, 0.3)
-    if fall > _TOO_WIDE:
-        if (
-            uneven < _ALL_TEXTURE
-            and 300 * floor < variance
-            and 1e-3 < variance / image_variance < 0.5
-        ):
+    seen = _Seen(
+        spectrum.unevenness(blocks, _BINS),
+        variance / float(blocks.mean.var() + blocks.power.mean(dtype=float)),
+        not 1 / _SLOPE_AT_TOP < spectrum.ring(0.75, 1) / floor < _SLOPE_AT_TOP,
+        spectrum.ring(0.13, 0.2) / spectrum.ring(0.2, 0.3),
+        on_grid,
+    )
+    if seen.fall > _TOO_WIDE:
+        like_noise = seen.uneven < _TEXTURED and 1e-3 < seen.part < 0.5
+        if like_noise and not on_grid and variance > _NO_FLOOR * floor:
             _warn_of_width()
         return None
-    smooth = fall > _WIDE and variance > 0.6 * image_variance
-    if not (sloped or on_grid) and (smooth or uneven > _ALL_TEXTURE):
-        return None  # white noise on a texture
-    # Texture adds to the estimate about as much as it makes it uneven.
-    even, power = (_EVEN_ON_GRID, 0.9) if on_grid else (_EVEN, 2)
-    share = min((even / uneven) ** power, 1)
-    if share * variance < 0.8 * (min(floor, variance) if sloped else _ABOVE_FLOOR * floor):
+    if _is_texture(seen, stands_alone=bool(np.median(bands.level) < 2 * variance)):
         return None
-    overall = min(spectrum.unevenness(blocks), uneven**2.5)  # the rest may follow the brightness
-    share = min(share, (even / overall) ** min(power, 1.3))
-    return Colour(variance * share, lags, bands, uneven > _ALL_TEXTURE)
+    kept = _without_texture(spectrum, blocks, bands, seen)
+    if kept < 0.8 * (min(floor, variance) if seen.sloped else _ABOVE_FLOOR * floor):
+        return None
+    return Colour(kept, lags, bands, seen.uneven > _TEXTURED)
 
 
 def lags_between_planes(

@@ -23,7 +23,7 @@ from .standard import mean_and_deviation
 from .tails import fit_tails
 
 # Low frequencies over high ones. In the flattest blocks of noise, about 0.5.
-_FLAT, _TEXTURED, _CROWDED = 0.8, 1.2, 3
+_FLAT, _TEXTURED, _CROWDED = 0.7, 1.2, 3
 _FADING = 1.1  # a fall within the highest frequencies that chance does not give
 _FEW_PIXELS = 5000
 _ROUNDING = 1e-6  # of a block's height: what float32 makes of a smooth image
@@ -78,7 +78,7 @@ def _highest_frequencies(blocks: Blocks, bands: Bands) -> float:
     frequency = np.add(*frequencies(blocks.shape))
     top = float((bands.top[chosen] * weights).sum())
     tip = blocks.power[frequency >= np.quantile(frequency, 0.85)][:, chosen].mean(axis=0)
-    return top * min(_FADING * float((tip * weights).sum()) / max(top, 1e-30), 1) ** 2
+    return top * min(_FADING * float((tip * weights).sum()) / max(top, 1e-30), 1)
 
 
 def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Measured:
@@ -89,7 +89,7 @@ def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Meas
         smaller = find_blocks(blocks.values, valid, spacing, blocks.unit, (4, 2))
         if smaller and (fine := Bands.white(smaller)).flattest_level() < bands.flattest_level():
             blocks, bands = smaller, fine
-    if crowding < 2 * _FLAT and (curve := _curve(blocks, bands, valid, crowding > _TEXTURED)):
+    if crowding < _CROWDED / 2 and (curve := _curve(blocks, bands, valid, crowding > _TEXTURED)):
         return _Measured(blocks, bands, *curve, {})
     tails, variance = fit_tails(blocks, bands)
     if crowding > _TEXTURED and tails == 1:
@@ -128,6 +128,12 @@ def is_plainly_white(values: Field, valid: Mask, spacing: Spacing) -> bool:
     """Whether the flattest blocks of some standardised crops hold white noise, and little else."""
     blocks = find_blocks(values, valid, spacing, 1.0)
     return not (blocks is None or blocks.sparse or may_be_coloured(blocks, Bands.white(blocks)))
+
+
+def white_floor(values: Field, valid: Mask, spacing: Spacing) -> float:
+    """The standard deviation of the most white noise that some standardised crops can hold."""
+    blocks = find_blocks(values, valid, spacing, 1.0)
+    return 0.0 if blocks is None else _highest_frequencies(blocks, Bands.white(blocks)) ** 0.5
 
 
 def fit_noise(values: Field, valid: Mask, spacing: Spacing) -> NoiseModel:

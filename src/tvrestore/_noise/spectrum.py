@@ -17,6 +17,7 @@ from .blocks import Blocks, cosine_matrix
 SIDE = 16  # of the blocks, which holds noise that was enlarged four times
 MAX_LAG = 7
 _FLATTEST = 0.15
+_SLACK = 1.2
 _FLOOR = 0.05  # of the spectrum's height: weaker frequencies count less in choosing blocks
 
 
@@ -47,7 +48,19 @@ def _factors(power: Field, known: Band) -> tuple[Field, Field]:
         down = power.sum(axis=1) / np.maximum((across * known).sum(axis=1), 1e-300)
     if len(down) == 1:
         across[:3] = across[3]
-    return down, across
+    return _levelled(down), _levelled(across)
+
+
+def _levelled(factor: Field) -> Field:
+    """Noise levels off towards low frequencies, as a Gaussian does, whereas shading rises on."""
+    if len(factor) < 8:
+        return factor
+    slope = max(np.log(factor[3] / factor[5]), 0) / (5**2 - 3**2)
+    most = _SLACK * factor[3] * np.exp(1.5 * slope * (3**2 - np.arange(3) ** 2))
+    # Stripes are the one kind of noise that stands out at a frequency of zero alone.
+    stripes = factor[1] <= most[1]
+    factor[stripes * 1 : 3] = np.minimum(factor[:3], most)[stripes * 1 :]
+    return factor
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,9 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     if weight <= _STRONG:
         return solver, weight
     with progress.stage(0.8, 1):
-        if _is_flat(solver, sample, weight):  # its crops cannot tell how much more would gain
+        if _is_flat(
+            solver, sample, max(weight, LIMITS[1])
+        ):  # its crops cannot tell how much more would gain
             weight = max(weight, _FOR_FLAT if len(sample.problem.shape) > 1 else _MAX_WEIGHT)
         return solver, _sparing_rare_features(solver, sample, weight)
 

@@ -5,6 +5,7 @@ noise is being amplified.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,11 @@ from ..._core.problem import Problem
 from ..._core.solver import Solver
 
 # Measured by ``python -m benchmarks.spoiled``.
-_RISE = 1.2  # over the least change so far. Sharp edges alone give up to 1.1.
-_FIRST = 0.25  # times the contrast: more than any noise calls for that leaves a picture to see
+CLEAR, FAINT = 1.2, 1.1  # rises over the least change so far. Sharp edges alone give up to 1.15.
+_FIRST = 0.5  # times the contrast: more than any noise calls for that leaves a picture to see
 _MAX_SIDE = {1: 2**15, 2: 200}
+
+Change = tuple[float, float]
 
 
 def _middle(problem: Problem) -> Problem:
@@ -27,21 +30,27 @@ def _middle(problem: Problem) -> Problem:
     return replace(problem, **parts)
 
 
-def amplifying_weight(
-    solver: Solver, problem: Problem, contrast: float, lowest: float, may_cut: bool
-) -> float:
-    """The weight at which noise clearly starts to grow, or 0 if that is below ``lowest``."""
+def changes(solver: Solver, problem: Problem, contrast: float, may_cut: bool) -> Iterator[Change]:
+    """Each halving of the weight, without end: the middle of its two weights, and its effect."""
     problem = _middle(problem) if may_cut else problem
     counted = True if problem.valid is None else problem.valid
-    weight, least, last, before = _FIRST * contrast, math.inf, 0.0, None
-    while weight > lowest / 2 and problem.num_valid:
+    weight, before = _FIRST * contrast, None
+    while problem.num_valid:
         image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
         if before is not None:
-            change = math.sqrt(np.square(image - before).mean(where=counted, dtype=float))
-            if change >= _RISE * least > 0 and last > 0:
-                beyond = math.log(change / (_RISE * least)) / math.log(change / last)
-                return weight * 2 ** (0.5 + beyond)
-            # At first the changes may grow, as detail appears that a strong weight had flattened.
-            least, last = min(least, change) if change < last or least < math.inf else least, change
+            squares = np.square(image - before).mean(where=counted, dtype=float)
+            yield weight * math.sqrt(2), math.sqrt(squares)
         weight, before = weight / 2, image
+
+
+def onset(halvings: Iterable[Change], rise: float, lowest: float) -> float:
+    """The weight at which the changes have risen by this factor; 0 if not above ``lowest``."""
+    least, last = math.inf, 0.0
+    for weight, change in halvings:
+        if change >= rise * least > 0:
+            return weight * 2 ** (math.log(change / (rise * least)) / math.log(change / last))
+        if weight < lowest:
+            break
+        # At first the changes may grow, as detail appears that a strong weight had flattened.
+        least, last = min(least, change) if change < last else least, change
     return 0.0

@@ -4,7 +4,9 @@ Both look at ``K u``, the only part of a result that can be held against the dat
 of its error is least at nearly the weight for which the error of ``u`` itself is least.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -14,12 +16,12 @@ from scipy import ndimage
 from ..._core.problem import Problem
 from ..._core.solver import Solver
 from ..._linalg.blur.psf import Psf
-from ..._noise.estimate import is_plainly_white
+from ..._noise.estimate import is_plainly_white, white_floor
 from ..._weights import rules
 from ..._weights.search import minimise
 from ..._weights.sure import Sure
 from ..._weights.tuning_sample import Rule, TuningSample
-from .quasi_optimality import amplifying_weight
+from .quasi_optimality import CLEAR, FAINT, Change, changes, onset
 from .solver import Deblurring
 from .spikes import warn_of_spikes
 from .stars import beside_stars
@@ -32,6 +34,7 @@ _RATIO = 1.7
 _WIDEST_FALL = 10  # from the first guess. Further down, a short trial tells no weights apart.
 _NEGLIGIBLE_RISK = 1e-4
 _ABOVE_ONSET = 1.4
+_NO_ONSET = 5e-5  # times the contrast. Further down, a short trial amplifies nothing.
 
 
 def _contrast(problem: Problem) -> float:
@@ -53,11 +56,16 @@ def _without_stars(sample: TuningSample) -> TuningSample:
     return replace(sample, problem=replace(problem, data=data, valid=valid, offset=offset))
 
 
+def _guess(contrast: float) -> float:
+    """In units of the noise. A clear image needs less beside its noise."""
+    return min(0.22 / math.sqrt(contrast), 1.0)
+
+
 def _search_range(sample: TuningSample) -> tuple[float, float, float]:
-    """The least weight, a first guess and the most. A clear image needs less beside its noise."""
+    """The least weight, a first guess and the most."""
     contrast = _contrast(sample.problem)
     least = _MIN_WEIGHT * contrast
-    return least, max(min(0.22 / math.sqrt(contrast), 1.0), least), max(rules.LIMITS[1], least)
+    return least, max(_guess(contrast), least), max(rules.LIMITS[1], least)
 
 
 def _for_crops(solver: Solver, sample: TuningSample) -> Deblurring:
@@ -65,22 +73,39 @@ def _for_crops(solver: Solver, sample: TuningSample) -> Deblurring:
     return solver.for_crops(sample.problem.shape)
 
 
-def _floored(solver: Deblurring, sample: TuningSample, weight: float) -> float:
-    """SURE's weight, unless the noise is in doubt and is plainly amplified by it."""
+def _under_correlated_noise(problem: Problem, halvings: Iterator[Change], weight: float) -> float:
+    """A blurred picture passes for correlated noise, so SURE's weight may also be far too high."""
+    contrast, (first, again) = _contrast(problem), itertools.tee(halvings)
+    lowest = _NO_ONSET * contrast
+    if floor := _ABOVE_ONSET * onset(first, CLEAR, lowest):
+        return max(floor, weight / 4) if floor > weight / 32 else floor
+    seen = list(itertools.takewhile(lambda halving: halving[0] >= lowest, again))
+    floor = _ABOVE_ONSET * onset(seen, FAINT, weight / 8)
+    if weight / 8 < floor < 2 * weight:
+        return floor
+    if not seen or seen[-1][1] >= seen[0][1]:  # noise is amplified from the first halving on
+        return weight
+    # Nothing is amplified, so only the noise at the highest frequencies counts.
+    sigma = white_floor(problem.data, problem.valid, problem.spacing)
+    return min(max(sigma and sigma * _guess(contrast / sigma), _MIN_WEIGHT * contrast), weight)
+
+
+def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
+    """SURE's weight, corrected by where amplification sets in if the noise is in doubt."""
     problem = sample.at_most(_MAX_PIXELS // 4).problem
-    modelled = sample.tails > 1 or any(len(lags) > 1 for lags in sample.autocorrelation)
-    if not modelled and is_plainly_white(problem.data, problem.valid, problem.spacing):
+    halvings = changes(solver, problem, _contrast(problem), isinstance(solver.blur, Psf))
+    if any(len(lags) > 1 for lags in sample.autocorrelation):
+        return _under_correlated_noise(problem, halvings, weight)
+    if sample.tails == 1 and is_plainly_white(problem.data, problem.valid, problem.spacing):
         return weight
     # White noise is best removed at down to half the floor, so only a weight below that is wrong.
-    lowest = weight if modelled else 2 * weight
-    onset = amplifying_weight(
-        solver, problem, _contrast(problem), lowest, isinstance(solver.blur, Psf)
-    )
-    return max(weight, _ABOVE_ONSET * onset) if _ABOVE_ONSET * onset > lowest else weight
+    lowest = weight if sample.tails > 1 else 2 * weight
+    floor = _ABOVE_ONSET * onset(halvings, CLEAR, max(lowest / 2, _NO_ONSET * _contrast(problem)))
+    return floor if floor > lowest else weight
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
-    """The weight with the least estimated error in ``K u``, within two floors."""
+    """The weight of least estimated error in ``K u``, unless it amplifies noise or undershoots."""
     if sample.sigma:
         warn_of_spikes(_for_crops(solver, sample).blur, sample.problem)
     sample = _without_stars(sample)
@@ -88,7 +113,8 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     quick, crops = _for_crops(solver, sample), sample.at_most(_MAX_PIXELS).problem
     unbounded, predictor = replace(quick, bounds=None), replace(quick, predicts=True)
     if sample.sigma == 0 or guess == least:
-        weight = _floored(unbounded, sample, least) if sample.quantum else least
+        rounded = 0 < sample.quantum < _contrast(crops) / 5  # to grey levels, unlike a drawing
+        weight = _checked(unbounded, sample, least) if rounded else least
         return solver, limit_undershoot(unbounded, crops, weight)
     start = limit_undershoot(unbounded, crops, guess)
     limits = start if start > guess else max(least, guess / _WIDEST_FALL), most
@@ -103,7 +129,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
             _NEGLIGIBLE_RISK,
         )
     with crops.threads.progress.stage(0.8, 0.9):
-        weight = _floored(unbounded, sample, weight)
+        weight = _checked(unbounded, sample, weight)
     if weight < guess / _RATIO:
         weight = limit_undershoot(unbounded, crops, weight)
     return solver, weight
