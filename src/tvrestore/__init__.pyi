@@ -2,8 +2,10 @@ from . import psf as psf
 from ._api.bregman import denoise_tv_split_bregman as denoise_tv_split_bregman
 from ._api.deblur import deblur_tv as deblur_tv
 from ._api.elastica import denoise_elastica as denoise_elastica
+from ._api.inpaint import inpaint_tv as inpaint_tv
 from ._api.newton import denoise_tv_newton as denoise_tv_newton
 from ._api.noise import estimate_noise as estimate_noise
+from ._api.outliers import find_outliers as find_outliers
 from ._api.relaxed import denoise_tv_high_order as denoise_tv_high_order
 from ._api.relaxed import denoise_tv_relaxed as denoise_tv_relaxed
 from ._api.tiled import restore_tiled as restore_tiled
