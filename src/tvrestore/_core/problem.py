@@ -36,6 +36,9 @@ class Problem:
         Threads and progress reports.
     origin : tuple of int
         For a tile, where its first pixel lies in the whole image. Empty otherwise.
+    holes : ndarray or None
+        The invalid pixels that are to be filled, if any. Each is joined to a valid pixel, by steps
+        along the axes and through other holes.
     """
 
     data: Field
@@ -47,6 +50,7 @@ class Problem:
     scale: float = 1.0
     threads: Threads = field(default_factory=Threads)
     origin: tuple[int, ...] = ()
+    holes: NDArray[np.bool_] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,7 +63,8 @@ class Problem:
 
     def take(self, images: slice | NDArray[np.intp]) -> "Problem":
         """The same problem for some images of the stack."""
-        arrays = {name: getattr(self, name) for name in ("data", "valid", "weight_map", "offset")}
+        names = "data", "valid", "weight_map", "offset", "holes"
+        arrays = {name: getattr(self, name) for name in names}
         return replace(self, **{k: v[images] for k, v in arrays.items() if v is not None})
 
 

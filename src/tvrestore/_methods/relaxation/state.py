@@ -13,6 +13,7 @@ from ..._linalg.arrays import Field, aligned, read_only
 from ..._linalg.neighbor_mask import neighbor_mask
 from ..._linalg.wavefront import plan
 from .slabs import DIFFERENCES, slabs_for
+from .stencil import Extrapolation
 from .sweep import Buffers, Options, sweep
 
 _ONLY_PROJECT = np.array([[0.0, 0.0, 0.0, 1.0]])
@@ -29,6 +30,8 @@ class State:
         Whether the components of a dual vector are bounded together.
     balance : float
         The share of the weight that goes to second differences.
+    lead : float, optional
+        The `Extrapolation.weight`, for data with missing pixels. Such a state needs a `start`.
 
     Attributes
     ----------
@@ -39,7 +42,9 @@ class State:
         as they pass through the cache. A caller who writes a start of its own clears this.
     """
 
-    def __init__(self, problem: Problem, isotropic: bool, balance: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, isotropic: bool, balance: float = 0.0, lead: float | None = None
+    ) -> None:
         data, valid, weight_map = problem.data, problem.valid, problem.weight_map
         count, order, real = len(data), 2 if balance else 1, data.dtype.type
         self._slabs = slabs = slabs_for(
@@ -51,7 +56,7 @@ class State:
         first, pure, mixed = slabs.stencils
         start, margin = slabs.geometry.image_start, slabs.margin
         image = aligned(start + data.size + margin, real, np.empty)
-        dual = aligned(slabs.dual_size, real, np.empty)
+        dual = aligned(slabs.dual_size + data.size * (lead is not None), real, np.empty)
         # A divergence takes what precedes an image for zero, even if the one before is blank.
         for at in first.dual + (mixed.dual if mixed else ()):
             dual[at - margin : at] = 0
@@ -69,7 +74,9 @@ class State:
             sums=np.empty((count, slabs.num_slabs, 3)),
         )
         first = first._replace(weight=real(problem.weight * (1 - balance)))
-        self._stencils = first, pure and pure._replace(weight=real(problem.weight * balance)), mixed
+        pure = pure and pure._replace(weight=real(problem.weight * balance))
+        self._lead = None if lead is None else Extrapolation(slabs.dual_size, real(lead))
+        self._stencils = first, pure, mixed, self._lead
         self._options = Options(isotropic, False, int(weight_map is not None))
         self._order, self._threads = order, problem.threads
 
@@ -81,13 +88,20 @@ class State:
             for axis, at in zip(self._slabs.axes, self._stencils[0].dual, strict=True)
         }
 
+    def start(self, image: Field) -> Field:
+        """Start an `Extrapolation` from a finite image. Gives the iterate, which sweeps update."""
+        self._buffers.dual[: self._slabs.dual_size] = self.blank[:] = 0
+        iterate = self._buffers.dual[self._slabs.dual_size :].reshape(image.shape)
+        iterate[...] = self.image[...] = image
+        return iterate
+
     def sweep(self, steps: Field, images: NDArray[np.intp], measured: NDArray[np.intp]) -> None:
         """Iterate on some images, once for each row ``(tau, second tau, s, t)`` of ``steps``.
 
         Each iteration is a `dual_step` and then a `primal_step`. The ``measured`` images get new
         `gap_terms` on the way.
         """
-        leaves_ball = steps[0, 3] > 1
+        leaves_ball = steps[0, 3] > 1 and self._lead is None
         self._run(self._buffers, steps, images, measured[:0] if leaves_ball else measured)
         if leaves_ball and len(measured):
             self.project_and_measure(measured)

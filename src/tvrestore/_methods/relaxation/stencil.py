@@ -59,6 +59,16 @@ class Mixed(NamedTuple):
     factor: tuple[Any, ...]  # sqrt(2) / product of spacings: the Hessian holds each twice
 
 
+class Extrapolation(NamedTuple):
+    """Where data is missing, the dual step must see the image ahead of itself, or it oscillates.
+
+    `Row.image` then holds that extrapolation, and NaN in `Row.data` marks a missing pixel.
+    """
+
+    iterate: int  # the offset of ``u`` itself, among the dual fields
+    weight: Any  # divides the data term; 0 fixes the known pixels
+
+
 class Row(NamedTuple):
     """Pointers to the start of a run of pixels."""
 
@@ -199,10 +209,27 @@ def primal_step(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any
 
 
 @inline
+def extrapolated_step(
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, lead: Any, step: Any
+) -> None:
+    """``v = prox(u + s div p)``; the image becomes ``2 v - u``, and ``u <- u + t (v - u)``."""
+    s, t, pull = step
+    u = load(row.dual, i, lead.iterate, n)
+    move = _divergence(row, i, n, first, pure, mixed) * s
+    misfit = load(row.data, i, 0, n) - u - move
+    move = fma(maximum(misfit, 0) + minimum(misfit, 0), pull, move)  # both are 0 for NaN
+    store(row.image, i, 0, n, fma(move, 2, u))
+    store(row.dual, i, lead.iterate, n, fma(move, t, u))
+
+
+@inline
 def gap_terms(
-    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, lead: Any, isotropic: bool
 ) -> tuple[Any, Any, Any]:
-    """Each pixel's share of the duality gap, of the energy, and of ``sum(weight_map * |u|)``."""
+    """Each pixel's share of the duality gap, of the energy, and of ``sum(weight_map * |u|)``.
+
+    With an `Extrapolation`: of the regulariser's part in each, and of the image's lead over ``u``.
+    """
     weight_map = load(row.weight_map, i * row.map_stride, 0, n)
     slope = _gradient(row, i, n, first) * first.factor
     penalty = (sqrt(dot(slope, slope)) if isotropic else total(absolute(slope))) * first.weight
@@ -218,6 +245,8 @@ def gap_terms(
             penalty = penalty + sqrt(dot(bend, bend) + dot(twist, twist)) * pure.weight
     penalty = penalty * weight_map
     u = load(row.image, i, 0, n)
+    if lead is not None:
+        return absolute(penalty - paired), penalty, absolute(u - load(row.dual, i, lead.iterate, n))
     change = _where_present(row, i, n, VALID, u - load(row.data, i, 0, n))
     residual = change - _divergence(row, i, n, first, pure, mixed)
     return (

@@ -14,7 +14,15 @@ from ..._jit.compile import inline, kernel, subroutine
 from ..._jit.simd import LANES, advanced, pointer, sum_lanes
 from ..._jit.task_queue import TaskQueue, claim, finish
 from ..._linalg.wavefront import holds_dual, holds_primal, read_task
-from .stencil import Gradient, Row, dual_step, first_iterate, gap_terms, primal_step
+from .stencil import (
+    Gradient,
+    Row,
+    dual_step,
+    extrapolated_step,
+    first_iterate,
+    gap_terms,
+    primal_step,
+)
 
 SUM_LENGTH = 64 * LANES  # pixels added in the working precision before float64 takes over
 
@@ -112,26 +120,42 @@ def _dual(
 
 
 @subroutine
-def _primal(row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, s: Any) -> None:
+def _primal(
+    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, lead: Any, s: Any, t: Any
+) -> None:
     start, tail, stop = columns
-    for i in range(start, tail, LANES):
-        primal_step(row, i, np.intp(LANES), first, pure, mixed, s)
-    if tail < stop:
-        primal_step(row, tail, stop - tail, first, pure, mixed, s)
+    if lead is None:
+        for i in range(start, tail, LANES):
+            primal_step(row, i, np.intp(LANES), first, pure, mixed, s)
+        if tail < stop:
+            primal_step(row, tail, stop - tail, first, pure, mixed, s)
+    else:
+        step = s, t, s / (s + lead.weight)
+        for i in range(start, tail, LANES):
+            extrapolated_step(row, i, np.intp(LANES), first, pure, mixed, lead, step)
+        if tail < stop:
+            extrapolated_step(row, tail, stop - tail, first, pure, mixed, lead, step)
 
 
 @subroutine
 def _measure(
-    row: Row, length: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool, sums: Any
+    row: Row,
+    length: int,
+    first: Gradient,
+    pure: Any,
+    mixed: Any,
+    lead: Any,
+    isotropic: bool,
+    sums: Any,
 ) -> None:
     """Write the sums of one slab's three `gap_terms` to the pointer ``sums``."""
     sums[0] = sums[1] = sums[2] = 0
     for start in range(0, length, SUM_LENGTH):
         stop = min(start + SUM_LENGTH, length)
         tail = stop - (stop - start) % LANES
-        gap, energy, size = gap_terms(row, tail, stop - tail, first, pure, mixed, isotropic)
+        gap, energy, size = gap_terms(row, tail, stop - tail, first, pure, mixed, lead, isotropic)
         for i in range(start, tail, LANES):
-            terms = gap_terms(row, i, np.intp(LANES), first, pure, mixed, isotropic)
+            terms = gap_terms(row, i, np.intp(LANES), first, pure, mixed, lead, isotropic)
             gap, energy, size = gap + terms[0], energy + terms[1], size + terms[2]
         sums[0] += sum_lanes(gap)
         sums[1] += sum_lanes(energy)
@@ -145,6 +169,7 @@ def sweep(
     first: Gradient,
     pure: Any,
     mixed: Any,
+    lead: Any,
     options: Options,
     steps: NDArray[Any],
     items: NDArray[np.intp],
@@ -197,10 +222,12 @@ def sweep(
                         if holds_primal(task, order, k, front - lag):
                             row = _row(origin, geometry, item, front - lag)
                             columns = _columns(geometry, front - lag, strip, lag)
-                            _primal(row, columns, first, pure, mixed, rates[2])
+                            _primal(row, columns, first, pure, mixed, lead, rates[2], rates[3])
                     z = front - order * depth  # the gap reads what one more dual step would
                     if ends and buffers.wanted[item] and holds_dual(task, order, depth, z):
                         row = _row(origin, geometry, item, z)
                         sums = pointer(buffers.sums, (item * buffers.sums.shape[1] + z) * 3)
-                        _measure(row, _length(geometry, z), first, pure, mixed, isotropic, sums)
+                        _measure(
+                            row, _length(geometry, z), first, pure, mixed, lead, isotropic, sums
+                        )
         finish(queue, number)
