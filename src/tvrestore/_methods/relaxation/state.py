@@ -1,6 +1,8 @@
 """The image and dual fields of a relaxation scheme."""
 
 import functools
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,11 @@ from numpy.typing import NDArray
 from ..._core.problem import Problem
 from ..._jit.simd import LANES
 from ..._jit.task_queue import work_through
-from ..._linalg.arrays import Field, aligned, read_only
+from ..._linalg.arrays import Field, FieldOffsets, aligned, long_axes, read_only, shifted
 from ..._linalg.neighbor_mask import neighbor_mask
 from ..._linalg.wavefront import plan
+from .extrapolation import Extrapolation
 from .slabs import DIFFERENCES, slabs_for
-from .stencil import Extrapolation
 from .sweep import Buffers, Options, sweep
 
 _ONLY_PROJECT = np.array([[0.0, 0.0, 0.0, 1.0]])
@@ -30,8 +32,8 @@ class State:
         Whether the components of a dual vector are bounded together.
     balance : float
         The share of the weight that goes to second differences.
-    lead : float, optional
-        The `Extrapolation.weight`, for data with missing pixels. Such a state needs a `start`.
+    spare : int
+        Further pixels to keep after the dual fields.
 
     Attributes
     ----------
@@ -43,7 +45,7 @@ class State:
     """
 
     def __init__(
-        self, problem: Problem, isotropic: bool, balance: float = 0.0, lead: float | None = None
+        self, problem: Problem, isotropic: bool, balance: float = 0.0, spare: int = 0
     ) -> None:
         data, valid, weight_map = problem.data, problem.valid, problem.weight_map
         count, order, real = len(data), 2 if balance else 1, data.dtype.type
@@ -56,7 +58,7 @@ class State:
         first, pure, mixed = slabs.stencils
         start, margin = slabs.geometry.image_start, slabs.margin
         image = aligned(start + data.size + margin, real, np.empty)
-        dual = aligned(slabs.dual_size + data.size * (lead is not None), real, np.empty)
+        dual = aligned(slabs.dual_size + spare, real, np.empty)
         # A divergence takes what precedes an image for zero, even if the one before is blank.
         for at in first.dual + (mixed.dual if mixed else ()):
             dual[at - margin : at] = 0
@@ -74,9 +76,8 @@ class State:
             sums=np.empty((count, slabs.num_slabs, 3)),
         )
         first = first._replace(weight=real(problem.weight * (1 - balance)))
-        pure = pure and pure._replace(weight=real(problem.weight * balance))
-        self._lead = None if lead is None else Extrapolation(slabs.dual_size, real(lead))
-        self._stencils = first, pure, mixed, self._lead
+        self._stencils = first, pure and pure._replace(weight=real(problem.weight * balance)), mixed
+        self._lead: Extrapolation | None = None
         self._options = Options(isotropic, False, int(weight_map is not None))
         self._order, self._threads = order, problem.threads
 
@@ -87,13 +88,6 @@ class State:
             1 + axis: self._buffers.dual[at : at + self.image.size].reshape(self.image.shape)
             for axis, at in zip(self._slabs.axes, self._stencils[0].dual, strict=True)
         }
-
-    def start(self, image: Field) -> Field:
-        """Start an `Extrapolation` from a finite image. Gives the iterate, which sweeps update."""
-        self._buffers.dual[: self._slabs.dual_size] = self.blank[:] = 0
-        iterate = self._buffers.dual[self._slabs.dual_size :].reshape(image.shape)
-        iterate[...] = self.image[...] = image
-        return iterate
 
     def sweep(self, steps: Field, images: NDArray[np.intp], measured: NDArray[np.intp]) -> None:
         """Iterate on some images, once for each row ``(tau, second tau, s, t)`` of ``steps``.
@@ -121,7 +115,9 @@ class State:
         geometry, order, threads = self._slabs.geometry, self._order, self._threads
         options = self._options._replace(relaxes=bool(steps[0, 3] != 1))
         rates: Any = np.ascontiguousarray(steps, self.image.dtype)
-        job = functools.partial(sweep, buffers, geometry, *self._stencils, options, rates, images)
+        job = functools.partial(
+            sweep, buffers, geometry, *self._stencils, self._lead, options, rates, images
+        )
         buffers.wanted.fill(False)
         buffers.wanted[measured] = True
         work = len(images) * geometry.size * (len(steps) + 1) * order**2
@@ -129,3 +125,45 @@ class State:
         tasks = plan(len(steps), len(images), count, order, geometry.depth, num_threads)
         work_through(job, tasks, threads, work)
         self.blank[images] = False
+
+
+class ExtrapolatedState(State):
+    """Iterates for one image with missing pixels, with a regulariser of weight 1.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its data is NaN where it is missing. Only pixels that take no part at all are invalid.
+    balance : float
+        As for `State`.
+    start : ndarray
+        The first iterate, finite everywhere.
+
+    Attributes
+    ----------
+    iterate : ndarray
+        ``u``, whereas `image` is its extrapolation.
+    directions : list of ndarray
+        The components of ``v``, pure and then mixed, for the caller to fill before `steer`.
+    """
+
+    def __init__(self, problem: Problem, balance: float, start: Field) -> None:
+        ndim, real = len(long_axes(problem.shape)), start.dtype.type
+        spare = FieldOffsets(start.size, 0)
+        (iterate,), pure = spare.reserve(1), spare.reserve(ndim)
+        mixed = spare.reserve(max(math.comb(ndim, 2), 1))
+        super().__init__(replace(problem, weight=1.0), True, balance, spare.end)
+        end, fields = self._slabs.dual_size, self._buffers.dual
+        self.iterate, *self.directions = (
+            fields[end + at :][: start.size].reshape(start.shape) for at in (iterate, *pure, *mixed)
+        )
+        self.iterate[...] = self.image[...] = start
+        fields[:end] = self.blank[:] = 0
+        self._lead = Extrapolation(
+            end + iterate, shifted(end, pure), shifted(end, mixed), real(1), real(problem.weight)
+        )
+
+    def steer(self, floor: float) -> None:
+        """From now on, measure the Hessian along the `directions`. See `Extrapolation`."""
+        assert self._lead is not None
+        self._lead = self._lead._replace(floor=self.image.dtype.type(floor))

@@ -59,16 +59,6 @@ class Mixed(NamedTuple):
     factor: tuple[Any, ...]  # sqrt(2) / product of spacings: the Hessian holds each twice
 
 
-class Extrapolation(NamedTuple):
-    """Where data is missing, the dual step must see the image ahead of itself, or it oscillates.
-
-    `Row.image` then holds that extrapolation, and NaN in `Row.data` marks a missing pixel.
-    """
-
-    iterate: int  # the offset of ``u`` itself, among the dual fields
-    weight: Any  # divides the data term; 0 fixes the known pixels
-
-
 class Row(NamedTuple):
     """Pointers to the start of a run of pixels."""
 
@@ -82,17 +72,17 @@ class Row(NamedTuple):
 
 
 @inline
-def _clip(x: Any, radius: Any) -> Any:
+def clip(x: Any, radius: Any) -> Any:
     return maximum(minimum(x, radius), radius * -1)
 
 
 @inline
-def _radius(row: Row, i: int, n: int, weight: Any) -> Any:
+def radius_at(row: Row, i: int, n: int, weight: Any) -> Any:
     return load(row.weight_map, i, 0, n) * weight if row.map_stride else spread((weight,))
 
 
 @inline
-def _shrinkage(square: Any, radius: Any) -> Any:
+def shrinkage(square: Any, radius: Any) -> Any:
     # radius / sqrt(square), in a form that lets the division and the root overlap. At zero it
     # is NaN, for which `minimum` gives its second operand.
     return minimum(radius / square * sqrt(square), 1)
@@ -116,13 +106,13 @@ def _second_difference(
 
 
 @inline
-def _gradient(row: Row, i: int, n: int, first: Gradient) -> Any:
+def gradient(row: Row, i: int, n: int, first: Gradient) -> Any:
     jump = load(row.image, i, first.ahead, n) - load(row.image, i, 0, n)
     return _where_present(row, i, n, FORWARD, jump)
 
 
 @inline
-def _pure(row: Row, i: int, n: int, first: Gradient, pure: Pure) -> Any:
+def pure_differences(row: Row, i: int, n: int, first: Gradient, pure: Pure) -> Any:
     return _second_difference(
         row,
         i,
@@ -135,14 +125,14 @@ def _pure(row: Row, i: int, n: int, first: Gradient, pure: Pure) -> Any:
 
 
 @inline
-def _mixed(row: Row, i: int, n: int, first: Gradient, mixed: Mixed) -> Any:
+def mixed_differences(row: Row, i: int, n: int, first: Gradient, mixed: Mixed) -> Any:
     near = load(row.image, i, mixed.ahead[0], n) - load(row.image, i, 0, n)
     far = load(row.image, i, mixed.ahead[2], n) - load(row.image, i, mixed.ahead[1], n)
     return _where_present(row, i, n, FORWARD + 2 * len(first.ahead), far - near)
 
 
 @inline
-def _divergence(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any) -> Any:
+def divergence(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any) -> Any:
     """Minus the adjoint of all the differences, applied to their dual fields."""
     dual = row.dual
     result = dot(load(dual, i, first.dual, n) - load(dual, i, first.dual_behind, n), first.factor)
@@ -182,20 +172,20 @@ def dual_step(
     """``p <- (1 - t) p + t project(p + tau D u)``, and likewise for second differences."""
     tau, second_tau, t, relaxes = step
     old = load(row.dual, i, first.dual, n)
-    p = fma(_gradient(row, i, n, first), spread(first.factor) * tau, old)
-    radius = _radius(row, i, n, first.weight)
-    p = p * _shrinkage(dot(p, p), radius) if isotropic else _clip(p, radius)
+    p = fma(gradient(row, i, n, first), spread(first.factor) * tau, old)
+    radius = radius_at(row, i, n, first.weight)
+    p = p * shrinkage(dot(p, p), radius) if isotropic else clip(p, radius)
     store(row.dual, i, first.dual, n, fma(p - old, t, old) if relaxes else p)
     if pure is not None:
-        radius = _radius(row, i, n, pure.weight)
-        bend = _pure(row, i, n, first, pure)
+        radius = radius_at(row, i, n, pure.weight)
+        bend = pure_differences(row, i, n, first, pure)
         q = fma(bend, spread(pure.factor) * second_tau, load(row.dual, i, pure.dual, n))
         if mixed is None:
-            store(row.dual, i, pure.dual, n, _clip(q, radius))
+            store(row.dual, i, pure.dual, n, clip(q, radius))
         else:
-            twist = _mixed(row, i, n, first, mixed)
+            twist = mixed_differences(row, i, n, first, mixed)
             r = fma(twist, spread(mixed.factor) * second_tau, load(row.dual, i, mixed.dual, n))
-            factor = _shrinkage(dot(q, q) + dot(r, r), radius)
+            factor = shrinkage(dot(q, q) + dot(r, r), radius)
             store(row.dual, i, pure.dual, n, q * factor)
             store(row.dual, i, mixed.dual, n, r * factor)
 
@@ -204,51 +194,32 @@ def dual_step(
 def primal_step(row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, s: Any) -> None:
     """``u <- u + s (f + div p - u)``."""
     u = load(row.image, i, 0, n)
-    pull = load(row.data, i, 0, n) - u + _divergence(row, i, n, first, pure, mixed)
+    pull = load(row.data, i, 0, n) - u + divergence(row, i, n, first, pure, mixed)
     store(row.image, i, 0, n, fma(pull, s, u))
 
 
 @inline
-def extrapolated_step(
-    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, lead: Any, step: Any
-) -> None:
-    """``v = prox(u + s div p)``; the image becomes ``2 v - u``, and ``u <- u + t (v - u)``."""
-    s, t, pull = step
-    u = load(row.dual, i, lead.iterate, n)
-    move = _divergence(row, i, n, first, pure, mixed) * s
-    misfit = load(row.data, i, 0, n) - u - move
-    move = fma(maximum(misfit, 0) + minimum(misfit, 0), pull, move)  # both are 0 for NaN
-    store(row.image, i, 0, n, fma(move, 2, u))
-    store(row.dual, i, lead.iterate, n, fma(move, t, u))
-
-
-@inline
 def gap_terms(
-    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, lead: Any, isotropic: bool
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool
 ) -> tuple[Any, Any, Any]:
-    """Each pixel's share of the duality gap, of the energy, and of ``sum(weight_map * |u|)``.
-
-    With an `Extrapolation`: of the regulariser's part in each, and of the image's lead over ``u``.
-    """
+    """Each pixel's share of the duality gap, of the energy, and of ``sum(weight_map * |u|)``."""
     weight_map = load(row.weight_map, i * row.map_stride, 0, n)
-    slope = _gradient(row, i, n, first) * first.factor
+    slope = gradient(row, i, n, first) * first.factor
     penalty = (sqrt(dot(slope, slope)) if isotropic else total(absolute(slope))) * first.weight
     paired = dot(slope, load(row.dual, i, first.dual, n))
     if pure is not None:
-        bend = _pure(row, i, n, first, pure) * pure.factor
+        bend = pure_differences(row, i, n, first, pure) * pure.factor
         paired = paired + dot(bend, load(row.dual, i, pure.dual, n))
         if mixed is None:
             penalty = penalty + total(absolute(bend)) * pure.weight
         else:
-            twist = _mixed(row, i, n, first, mixed) * mixed.factor
+            twist = mixed_differences(row, i, n, first, mixed) * mixed.factor
             paired = paired + dot(twist, load(row.dual, i, mixed.dual, n))
             penalty = penalty + sqrt(dot(bend, bend) + dot(twist, twist)) * pure.weight
     penalty = penalty * weight_map
     u = load(row.image, i, 0, n)
-    if lead is not None:
-        return absolute(penalty - paired), penalty, absolute(u - load(row.dual, i, lead.iterate, n))
     change = _where_present(row, i, n, VALID, u - load(row.data, i, 0, n))
-    residual = change - _divergence(row, i, n, first, pure, mixed)
+    residual = change - divergence(row, i, n, first, pure, mixed)
     return (
         fma(residual * 0.5, residual, penalty - paired),
         fma(change * 0.5, change, penalty),

@@ -14,15 +14,8 @@ from ..._jit.compile import inline, kernel, subroutine
 from ..._jit.simd import LANES, advanced, pointer, sum_lanes
 from ..._jit.task_queue import TaskQueue, claim, finish
 from ..._linalg.wavefront import holds_dual, holds_primal, read_task
-from .stencil import (
-    Gradient,
-    Row,
-    dual_step,
-    extrapolated_step,
-    first_iterate,
-    gap_terms,
-    primal_step,
-)
+from . import extrapolation
+from .stencil import Gradient, Row, dual_step, first_iterate, gap_terms, primal_step
 
 SUM_LENGTH = 64 * LANES  # pixels added in the working precision before float64 takes over
 
@@ -120,21 +113,44 @@ def _dual(
 
 
 @subroutine
-def _primal(
-    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, lead: Any, s: Any, t: Any
+def _primal(row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, s: Any) -> None:
+    start, tail, stop = columns
+    for i in range(start, tail, LANES):
+        primal_step(row, i, np.intp(LANES), first, pure, mixed, s)
+    if tail < stop:
+        primal_step(row, tail, stop - tail, first, pure, mixed, s)
+
+
+@subroutine
+def _extrapolated_dual(
+    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, lead: Any, step: Any
 ) -> None:
     start, tail, stop = columns
+    for i in range(start, tail, LANES):
+        extrapolation.dual_step(row, i, np.intp(LANES), first, pure, mixed, lead, step)
+    if tail < stop:
+        extrapolation.dual_step(row, tail, stop - tail, first, pure, mixed, lead, step)
+
+
+@subroutine
+def _extrapolated_primal(
+    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, lead: Any, rates: Any
+) -> None:
+    start, tail, stop = columns
+    step = rates[2], rates[3], rates[2] / (rates[2] + lead.weight)
+    for i in range(start, tail, LANES):
+        extrapolation.primal_step(row, i, np.intp(LANES), first, pure, mixed, lead, step)
+    if tail < stop:
+        extrapolation.primal_step(row, tail, stop - tail, first, pure, mixed, lead, step)
+
+
+@inline
+def _terms(
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, lead: Any, isotropic: bool
+) -> Any:
     if lead is None:
-        for i in range(start, tail, LANES):
-            primal_step(row, i, np.intp(LANES), first, pure, mixed, s)
-        if tail < stop:
-            primal_step(row, tail, stop - tail, first, pure, mixed, s)
-    else:
-        step = s, t, s / (s + lead.weight)
-        for i in range(start, tail, LANES):
-            extrapolated_step(row, i, np.intp(LANES), first, pure, mixed, lead, step)
-        if tail < stop:
-            extrapolated_step(row, tail, stop - tail, first, pure, mixed, lead, step)
+        return gap_terms(row, i, n, first, pure, mixed, isotropic)
+    return extrapolation.gap_terms(row, i, n, first, pure, mixed, lead)
 
 
 @subroutine
@@ -153,9 +169,9 @@ def _measure(
     for start in range(0, length, SUM_LENGTH):
         stop = min(start + SUM_LENGTH, length)
         tail = stop - (stop - start) % LANES
-        gap, energy, size = gap_terms(row, tail, stop - tail, first, pure, mixed, lead, isotropic)
+        gap, energy, size = _terms(row, tail, stop - tail, first, pure, mixed, lead, isotropic)
         for i in range(start, tail, LANES):
-            terms = gap_terms(row, i, np.intp(LANES), first, pure, mixed, lead, isotropic)
+            terms = _terms(row, i, np.intp(LANES), first, pure, mixed, lead, isotropic)
             gap, energy, size = gap + terms[0], energy + terms[1], size + terms[2]
         sums[0] += sum_lanes(gap)
         sums[1] += sum_lanes(energy)
@@ -175,7 +191,10 @@ def sweep(
     items: NDArray[np.intp],
     queue: TaskQueue,
 ) -> None:
-    """Work on the `Task`s of a queue, which index ``steps`` and ``items``."""
+    """Work on the `Task`s of a queue, which index ``steps`` and ``items``.
+
+    ``lead`` is an `Extrapolation`, or None for data without missing pixels.
+    """
     order = 1 if pure is None else 2  # and the lag of an iteration, in slabs
     isotropic, relaxes, map_stride = options
     # Pointers compile much sooner than arrays.
@@ -217,12 +236,18 @@ def sweep(
                         if holds_dual(task, order, k, front - lag):
                             row = _row(origin, geometry, item, front - lag)
                             columns = _columns(geometry, front - lag, strip, lag)
-                            _dual(row, columns, first, pure, mixed, isotropic, step)
+                            if lead is None:
+                                _dual(row, columns, first, pure, mixed, isotropic, step)
+                            else:
+                                _extrapolated_dual(row, columns, first, pure, mixed, lead, step)
                         lag += order - 1
                         if holds_primal(task, order, k, front - lag):
                             row = _row(origin, geometry, item, front - lag)
                             columns = _columns(geometry, front - lag, strip, lag)
-                            _primal(row, columns, first, pure, mixed, lead, rates[2], rates[3])
+                            if lead is None:
+                                _primal(row, columns, first, pure, mixed, rates[2])
+                            else:
+                                _extrapolated_primal(row, columns, first, pure, mixed, lead, rates)
                     z = front - order * depth  # the gap reads what one more dual step would
                     if ends and buffers.wanted[item] and holds_dual(task, order, depth, z):
                         row = _row(origin, geometry, item, z)
