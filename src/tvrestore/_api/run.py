@@ -5,13 +5,23 @@ from typing import Any
 
 from .._core.solver import Solver
 from .._pipeline.crops import CropSampler
+from .._pipeline.holes import refuse_unknown, warn_unfilled, with_holes, without_holes
+from .._pipeline.images import Images
 from .._pipeline.request import Request
 from .._pipeline.restore import restore
+from .._pipeline.source import Source
 from .._pipeline.stored import is_labelled
 from .._pipeline.tune import tune
 from .._weights.tuning_sample import Refinement, Rule
 
 _SAMPLE = 2**19  # pixels that take about as long to solve as a sample takes to tune
+
+
+def _to_fill(source: Source) -> Images:
+    images, left = with_holes(source.image, source.mask, source.holes, source.layout, source.units)
+    refuse_unknown(images)
+    warn_unfilled(left)
+    return images
 
 
 def run(
@@ -27,7 +37,7 @@ def run(
     """
     source, threads, progress = request.source, request.threads, request.threads.progress
     solvers = [solver] * source.num_channels if isinstance(solver, Solver) else solver
-    sampler = CropSampler(source, solvers, progress)
+    sampler = CropSampler(without_holes(source) if source.fills else source, solvers, progress)
     tuning = isinstance(request.weight, str) or refinement is not None
     share = 0.7 if source.lazy else tuning * max(0.02, min(0.7, _SAMPLE / (source.image.size or 1)))
     with progress.stage(0, share):
@@ -38,8 +48,16 @@ def run(
 
             result, info = restore_lazily(request, plan, sampler)
         else:
-            wanted = request.return_info
-            result, info = restore(plan, source.image, source.mask, threads, return_info=wanted)
+            # Not kept here, so that `restore` can free the floats before it makes the result.
+            result, info = restore(
+                plan,
+                source.image,
+                _to_fill(source)
+                if source.fills
+                else Images.of(source.image, source.mask, source.layout, source.units),
+                threads,
+                return_info=request.return_info,
+            )
     if is_labelled(request.given):
         result = request.given.copy(deep=False, data=result)
         if result.dtype != request.given.dtype:  # how the input was packed no longer applies

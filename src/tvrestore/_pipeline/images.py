@@ -1,5 +1,6 @@
 """The plain floats that an array holds, and the range of each image in it."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,15 +15,41 @@ from .units import Units
 
 Range = tuple[Field, Field]  # the least and greatest values, shaped to broadcast
 
+_PIECE = 2**15  # pixels that are worked on together, while they are in the cache
+
+
+def _valid_range(values: Field, valid: NDArray[np.bool_]) -> Range:
+    """Of one large image. NumPy's ``where`` is ten times as slow on a scattered mask."""
+    low, high = np.full(2, np.nan, values.dtype)
+    flat, chosen = values.reshape(-1), valid.reshape(-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for start in range(0, len(flat), _PIECE):
+            part = slice(start, start + _PIECE)
+            marked = flat[part] if chosen[part].all() else flat[part] / chosen[part] * chosen[part]
+            low, high = np.fmin.reduce(marked, initial=low), np.fmax.reduce(marked, initial=high)
+    low, high = np.nan_to_num([low, high]).reshape(2, *(1,) * values.ndim)
+    return low, high
+
 
 def value_range(values: Field, valid: NDArray[np.bool_] | None, first_axis: int = 1) -> Range:
     """The range of the valid pixels along the axes from this one on; zero where there are none."""
     options: dict[str, Any] = {"axis": tuple(range(first_axis, values.ndim)), "keepdims": True}
     if valid is None:
         return values.min(**options), values.max(**options)
+    if values.size >= _PIECE and math.prod(values.shape[:first_axis]) == 1:
+        return _valid_range(values, valid)
     low = values.min(where=valid, initial=np.inf, **options)
     high = values.max(where=valid, initial=-np.inf, **options)
     return np.where(low > high, 0, low), np.where(low > high, 0, high)
+
+
+def overwrite(target: Field, source: Field, where: NDArray[np.bool_]) -> None:
+    """`numpy.copyto` for contiguous floats, without its slow branches on a scattered mask."""
+    bits = f"u{target.itemsize}"
+    old, new, chosen = target.reshape(-1).view(bits), source.reshape(-1).view(bits), where.ravel()
+    for start in range(0, len(old), _PIECE):
+        part = slice(start, start + _PIECE)
+        old[part] ^= (old[part] ^ new[part]) * chosen[part]
 
 
 def clip_within(images: Field, low: Field, high: Field, threads: Threads) -> None:
@@ -41,6 +68,7 @@ class Images:
     values: Field
     valid: NDArray[np.bool_] | None
     ranges: Range | None = None  # by channel and image, if they are known already
+    holes: NDArray[np.bool_] | None = None  # as in `Problem`
 
     @classmethod
     def of(

@@ -67,6 +67,7 @@ def solve_safely(problem: Problem, setting: Setting, low: Field, high: Field) ->
     narrow, amplitude = problem.data.dtype == np.float32, float(half.max()) or problem.weight
     # A small weight moves pixels by less than float32 resolves; a large one swamps the data.
     moderate = (1e-12 if narrow else 1e-3) * amplitude <= problem.weight <= 1e4 * amplitude
+    moderate |= problem.holes is not None and not problem.weight  # only the holes move
     eps = setting.stop.eps or setting.accuracy
     if moderate and setting.solver.traits.allow_float32(eps, narrow):
         with contextlib.suppress(NeedsDoublePrecision):

@@ -1,6 +1,6 @@
 """The image and the mask that a caller gave, of whatever kind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,12 @@ def _as_array(name: str, value: Any, lazy: bool) -> Any:
         raise ValueError(f"{name} is not a regular array: {error}") from None
 
 
-def _checked_mask(mask: Any, image: Any, shape: tuple[int, ...], lazy: bool) -> Any:
+_MEANINGS = {"mask": "where pixels are valid", "holes": "where to fill"}
+
+
+def _checked_mask(
+    mask: Any, image: Any, shape: tuple[int, ...], lazy: bool, name: str = "mask"
+) -> Any:
     if is_labelled(mask) and is_labelled(image) and set(mask.dims) <= set(image.dims):
         missing = [dim for dim in image.dims if dim not in mask.dims]
         mask = mask.expand_dims(missing).transpose(*image.dims)
@@ -45,14 +50,14 @@ def _checked_mask(mask: Any, image: Any, shape: tuple[int, ...], lazy: bool) -> 
         mask = np.ma.filled(mask.compute() if is_dask(mask) else mask, False)
     if mask.dtype != bool:
         raise TypeError(
-            f"mask has dtype {mask.dtype}. Pass booleans, True where pixels are valid, "
-            "such as mask > 0."
+            f"{name} has dtype {mask.dtype}. Pass booleans, True {_MEANINGS[name]}, "
+            f"such as {name} > 0."
         )
     lengths = zip(reversed(mask.shape), reversed(shape), strict=False)
     if mask.ndim > len(shape) or any(own not in (1, full) for own, full in lengths):
         raise ValueError(
-            f"mask has shape {mask.shape}, which does not broadcast to the image's {shape}. "
-            "Give it that shape, or length 1 along shared axes, as in mask[..., None]."
+            f"{name} has shape {mask.shape}, which does not broadcast to the image's {shape}. "
+            f"Give it that shape, or length 1 along shared axes, as in {name}[..., None]."
         )
     return mask if isinstance(mask, Stored) else np.broadcast_to(mask, shape)
 
@@ -61,7 +66,8 @@ def _checked_mask(mask: Any, image: Any, shape: tuple[int, ...], lazy: bool) -> 
 class Source:
     """An image in memory or a ``lazy`` one, with its mask in the same shape.
 
-    ``image_shape`` has the lengths of the smoothed axes.
+    ``image_shape`` has the lengths of the smoothed axes. If the call ``fills``, it does so in the
+    ``holes``, which have that shape too, or without them at the NaN and masked entries.
     """
 
     image: Any
@@ -71,6 +77,8 @@ class Source:
     lazy: bool
     num_channels: int
     image_shape: tuple[int, ...]
+    fills: bool = False
+    holes: Any = None
 
     @classmethod
     def of(
@@ -92,3 +100,22 @@ class Source:
         mask = None if mask is None else _checked_mask(mask, image, shape, lazy)
         num_channels = 1 if layout.channel is None else shape[layout.channel]
         return cls(array, mask, layout, units, lazy, num_channels, layout.image_shape(shape))
+
+    def to_fill(self, holes: Any, given: Any) -> "Source":
+        """Check the ``holes`` of the image that was ``given``. They may lack its channel axis."""
+        if holes is None:
+            return replace(self, fills=True)
+        shape, channel = self.image.shape, self.layout.channel
+        by_name = is_labelled(holes) and is_labelled(given)
+        if channel is not None and not by_name:
+            plane = shape[:channel] + shape[channel + 1 :]
+            if np.shape(holes) == plane:
+                holes = _checked_mask(holes, None, plane, self.lazy, "holes")
+                if isinstance(holes, Stored):
+                    import dask.array
+
+                    holes = dask.array.from_array(holes.store, name=False)
+                holes = np.expand_dims(holes, channel)
+        return replace(
+            self, fills=True, holes=_checked_mask(holes, given, shape, self.lazy, "holes")
+        )

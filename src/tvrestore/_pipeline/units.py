@@ -57,9 +57,12 @@ class Units:
             np.maximum(values, -1, out=values)  # as `img_as_float` treats the lowest integer
         return values
 
-    def refuse_nan(self, values: Field) -> None:
+    def refuse_nan(self, values: Field, filled: NDArray[np.bool_] | None = None) -> None:
         """Raise if the result would need a NaN that its type does not have."""
-        if self.output.kind != "f" and np.isnan(values).any():
+        if (
+            self.output.kind != "f"
+            and np.isnan(values if filled is None else values[~filled]).any()
+        ):
             raise ValueError(
                 f"image holds NaN, which dtype={self.output} cannot. Choose a float dtype, or "
                 "replace NaN with a marker and pass a mask."

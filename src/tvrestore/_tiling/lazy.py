@@ -14,6 +14,8 @@ from .._info import Info
 from .._jit.threads import Threads
 from .._linalg.diffusion import REACH
 from .._pipeline.crops import CropSampler
+from .._pipeline.holes import with_holes
+from .._pipeline.images import Images
 from .._pipeline.plan import Plan
 from .._pipeline.request import Request
 from .._pipeline.restore import restore
@@ -23,16 +25,33 @@ from .._pipeline.tile_options import TileOptions
 from .count import with_fixed_counts
 from .grid import MEMORY, TileGrid, plan_grid, requested_sizes
 from .overlap import map_tiles
+from .wide_holes import warn_of_seams
 
 
 @dataclass(frozen=True)
 class _RestoreTile:
     plan: Plan
     workers: int
+    names: tuple[str, ...]  # of the arrays that follow the image
+    fills: bool
+    halo: tuple[int, ...]
 
-    def __call__(self, window: Window, image: NDArray[Any], mask: Any = None) -> NDArray[Any]:
-        plan = replace(self.plan, origin=tuple(window[a].start for a in self.plan.layout.smoothed))
-        return restore(plan, image, mask, Threads(self.workers), whole=False)[0]
+    def _images(
+        self, inner: Window, image: NDArray[Any], mask: Any = None, holes: Any = None
+    ) -> Images:
+        layout, units = self.plan.layout, self.plan.units
+        if not self.fills:
+            return Images.of(image, mask, layout, units)
+        images, left = with_holes(image, mask, holes, layout, units)
+        warn_of_seams(images, left, inner, self.halo, layout)
+        return images
+
+    def __call__(
+        self, outer: Window, inner: Window, image: NDArray[Any], *flags: Any
+    ) -> NDArray[Any]:
+        plan = replace(self.plan, origin=tuple(outer[a].start for a in self.plan.layout.smoothed))
+        named, threads = dict(zip(self.names, flags, strict=True)), Threads(self.workers)
+        return restore(plan, image, self._images(inner, image, **named), threads, whole=False)[0]
 
 
 def _channel_needs(plan: Plan, index: int) -> TileNeeds:
@@ -63,7 +82,7 @@ def _needs(source: Source, plan: Plan) -> TileNeeds:
     refusal = next((needs.refusal for needs in each if needs.refusal), None)
     return TileNeeds(
         tuple(0 if refusal else int(reach) for reach in halo),
-        channels * (held + 2 * (source.mask is not None)) + working,
+        channels * (held + 2 * (source.mask is not None) + 4 * source.fills) + working,
         min(needs.max_pixels for needs in each),
         refusal,
     )
@@ -94,12 +113,15 @@ def _grid(source: Source, plan: Plan, options: TileOptions, shared: bool) -> Til
 
 def _tiled(request: Request, plan: Plan) -> Any:
     source, image = request.source, request.source.image
-    arrays = [image] if source.mask is None else [image, source.mask]
+    flags = {"mask": source.mask, "holes": source.holes}
+    names = tuple(name for name in flags if flags[name] is not None)
+    arrays = [image, *(flags[name] for name in names)]
     grid = _grid(source, plan, request.tiles, shared=any(map(is_dask, arrays)))
     meta = np.empty((0,) * image.ndim, plan.units.output)
     if np.ma.isMaskedArray(meta_from_array(image) if is_dask(image) else image.store):
         meta = np.ma.MaskedArray(meta)
-    result = map_tiles(_RestoreTile(plan, request.workers or 1), arrays, grid, meta)
+    tile = _RestoreTile(plan, request.workers or 1, names, source.fills, grid.halo)
+    result = map_tiles(tile, arrays, grid, meta)
     return result.rechunk(requested_sizes(grid, source.layout, request.tiles))
 
 

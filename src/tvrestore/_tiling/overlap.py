@@ -47,7 +47,7 @@ class _Trimmed:
 
     def __call__(self, *tiles: Any, block_id: Any = None) -> NDArray[Any]:
         outer, inner = self.grid.windows(block_id)
-        result = self.function(outer, *tiles)
+        result = self.function(outer, inner, *tiles)
         tile = result[inner]
         return result if tile.shape == result.shape else tile.copy()  # a view would keep the halo
 
@@ -55,7 +55,7 @@ class _Trimmed:
 def map_tiles(
     function: Callable[..., NDArray[Any]], arrays: Sequence[Any], grid: TileGrid, meta: NDArray[Any]
 ) -> Any:
-    """The dask array of ``function(window, *parts)`` for each tile of ``arrays``, trimmed."""
+    """The dask array of ``function(*grid.windows(tile), *parts)`` for each tile, trimmed."""
     return dask.array.map_overlap(
         _Trimmed(function, grid),
         *(a.rechunk(grid.chunks) if is_dask(a) else _with_halos(a, grid) for a in arrays),
