@@ -18,7 +18,7 @@ def inpaint_tv(
     image: ArrayLike,
     holes: ArrayLike | None = None,
     weight: Weight = 0.0,
-    eps: float = 2e-2,
+    eps: float = 8e-3,
     max_num_iter: int = 2000,
     *,
     balance: float | None = None,

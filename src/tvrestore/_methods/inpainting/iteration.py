@@ -13,10 +13,13 @@ from ..relaxation.schedules import operator_norms
 from ..relaxation.state import ExtrapolatedState
 from .directions import ACROSS, write_directions
 
-# The primal step starts at `_FIRST_STEP` typical jumps, and halves in `_HALF_LIFE` iterations. From
-# `_LEAST_STEP` on it is constant, for which convergence is proved (`benchmarks.inpainting constants`).
-_FIRST_STEP, _HALF_LIFE, _LEAST_STEP = 0.4, 6.0, 0.01
-_RELAXATION = 1.8
+# The primal step starts at `_FIRST_STEP` typical jumps, and halves in `_HALF_LIFE` iterations
+# (`benchmarks.inpainting constants`). At `_LEAST_STEP` it stays, for which convergence is proved.
+_FIRST_STEP, _HALF_LIFE, _LEAST_STEP = 0.12, 12.0, 0.01
+_RELAXATION = 1.6
+# A residual hides a larger error in a wider hole, up to the width that the coarse start handles.
+# These make one `eps` mean about the same error for all holes, and for denoising.
+_PER_WIDTH, _MAX_WIDTH, _WHEN_DENOISING = 0.008, 7.0, 0.25
 _FIRST_BATCH, _LONGEST_BATCH = 8, 96
 _PROBES = 2**15  # pixels on which the typical jump is measured
 _ONLY = np.zeros(1, np.intp)
@@ -45,6 +48,14 @@ def _jumps(image: Field, counted: NDArray[np.bool_], region: NDArray[np.bool_] |
     return np.concatenate(found).astype(float)
 
 
+def _width(holes: NDArray[np.bool_]) -> float:
+    """The sides of all pixels in holes, over those that face out: 1 for lone pixels."""
+    flat, axes = holes.ravel(), long_axes(holes.shape)
+    strides = (math.prod(holes.shape[axis + 1 :]) for axis in axes)
+    outer = sum(np.count_nonzero(flat[stride:] != flat[:-stride]) for stride in strides)
+    return float(min(2 * len(axes) * np.count_nonzero(flat) / max(outer, 1), _MAX_WIDTH))
+
+
 class Iteration:
     """Moves a finite ``start``, which equals the data where that is known, to the minimiser."""
 
@@ -53,6 +64,7 @@ class Iteration:
         self._problem, self._region = problem, region_of(problem)
         free = problem.valid | problem.holes if problem.weight else problem.holes
         self._count = np.count_nonzero(free)
+        self._gauge = _WHEN_DENOISING if problem.weight else _PER_WIDTH * _width(problem.holes)
         jumps = _jumps(start, free, self._region)
         # Weighted by their size, since flat parts need no steps at all.
         self._jump = float(np.square(jumps).sum() / (jumps.sum() or 1)) or float(np.ptp(start))
@@ -85,7 +97,7 @@ class Iteration:
         """How far the two conditions for a minimum are from holding, without a unit."""
         slack, energy, lead = self._state.gap_terms(_ONLY)[:, 0]
         move = max(lead / self._count - self._rounding, 0) / (2 - _RELAXATION)
-        return float(slack / (energy + self._least_energy) + move / primal_step)
+        return self._gauge * float(slack / (energy + self._least_energy) + move / primal_step)
 
     def run(self, stop: StopRule) -> Solution:
         """Iterate. The solution's image is a view that a later run changes."""

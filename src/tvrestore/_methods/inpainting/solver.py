@@ -16,7 +16,6 @@ from .windows import mosaics
 
 _DENOISING_BALANCE = 0.35  # that of `denoise_tv_high_order`
 _HALOS = 64, 16  # pixels, in up to two dimensions and in more
-_PILOT_EPS = 4  # times `eps`: a fill that only gives directions may be rougher
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Inpainting(Solver):
         if not self._steers(problem):
             return iteration.run(stop)
         with progress.stage(0, 0.3):
-            iteration.run(replace(stop, eps=_PILOT_EPS * stop.eps))
+            iteration.run(stop)
         iteration.follow_edges()
         with progress.stage(0.3, 1):
             return iteration.run(stop)
