@@ -20,11 +20,11 @@ from .._linalg.arrays import Field, long_axes
 from .model import NoiseModel
 
 REACH = 4  # pixels: the largest cluster of outliers, and so how far the search looks
-# A spot lifts its neighbours above the ring around them. A Gaussian of 0.65 pixels exceeds them by
+# A spot lifts its neighbours above the ring around them. A Gaussian of 0.7 pixels exceeds them by
 # less than this many times that lift.
-_SHARPNESS = 3.0
+_SHARPNESS = 4.0
 # Texture counts as noise of this share of the median jump between a pixel's neighbours. For noise
-# alone that jump is 0.95 sigma, so it seldom decides (`benchmarks.inpainting outliers`).
+# alone that jump is 0.95 sigma, so it seldom decides (`benchmarks.inpainting constants`).
 _TEXTURE = 0.7
 _BLIND_THRESHOLD = 6.0  # against texture alone: about four standard deviations of noise
 _LEVELS = 0.6  # the least noise, in steps of the values: two steps up is never an outlier
@@ -40,6 +40,8 @@ class _Search(NamedTuple):
     floor: float  # the least standard deviation
     precision: float  # the same, relative to a value
     threshold: float
+    texture: float
+    sharpness: float
 
 
 @inline
@@ -102,18 +104,19 @@ def _is_outlier(pixel: Any, search: _Search, ranked: Any, members: Any) -> bool:
     excess = value - reference
     if excess <= search.threshold * _noise_between(search, reference, value):
         return False
+    shoulder = (ranked[max(count // 2 - 2, 1)] + ranked[max(count // 2 - 1, 1)]) / 2
     level, count = reference + excess / 2, 0
     for k in range(len(near)):
         one, other = pixel[near[k - 1]], pixel[near[k]]
         if max(one, other) <= level:
             count = _insert(ranked, count, abs(one - other))
-    if count and excess <= search.threshold * _TEXTURE * ranked[count // 2]:
+    if count and excess <= search.threshold * search.texture * ranked[count // 2]:
         return False
     count = 0
     for offset in search.ring:
         count = _insert(ranked, count, pixel[offset])
     # The upper quartile, since beside an edge the ring is as high as the neighbours.
-    if count and excess <= _SHARPNESS * (reference - ranked[count // 4]):
+    if count and excess <= search.sharpness * (shoulder - ranked[count // 4]):
         return False
     return bool(_is_small(pixel, near, level, members))
 
@@ -143,7 +146,9 @@ def _mark(
         if sum_lanes(promise) > 0:
             store(promises, 0, HERE, LANES, promise)
             for at in range(i, min(i + LANES, stop)):
-                if promises[at - i] > 0 and _is_outlier(pointer(image, at), search, ranked, members):
+                if promises[at - i] > 0 and _is_outlier(
+                    pointer(image, at), search, ranked, members
+                ):
                     found[at] = True
 
 
@@ -197,7 +202,9 @@ class OutlierSearch:
         spans = split(found.size - 2 * margin, -(-found.size // _SPAN))
         for sign in self.signs:
             np.multiply(planes, sign, out=pixels, where=counted)
-            search = _Search(near, ring, noise.a, sign * noise.b, noise.c, *limits)
+            search = _Search(
+                near, ring, noise.a, sign * noise.b, noise.c, *limits, _TEXTURE, _SHARPNESS
+            )
             threads.run([partial(mark, search, *span) for span in spans], 4 * found.size)
         return np.moveaxis(found[inner], last, self.axes)
 

@@ -1,6 +1,7 @@
 """Turn a plan into a lazy result."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,6 +27,8 @@ from .count import with_fixed_counts
 from .grid import MEMORY, TileGrid, plan_grid, requested_sizes
 from .overlap import map_tiles
 from .wide_holes import warn_of_seams
+
+_FLAGGING_BYTES = 28  # for each pixel: the image, two copies in float64, and some masks
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,32 @@ def _tiled(request: Request, plan: Plan) -> Any:
     tile = _RestoreTile(plan, request.workers or 1, names, source.fills, grid.halo)
     result = map_tiles(tile, arrays, grid, meta)
     return result.rechunk(requested_sizes(grid, source.layout, request.tiles))
+
+
+@dataclass(frozen=True)
+class _Anywhere:
+    """A function of a tile that does not depend on where it lies."""
+
+    function: Callable[..., NDArray[Any]]
+
+    def __call__(self, outer: Window, inner: Window, *parts: Any) -> NDArray[Any]:
+        return self.function(*parts)
+
+
+def flag_lazily(
+    function: Callable[..., NDArray[np.bool_]], source: Source, halo: tuple[int, ...]
+) -> Any:
+    """The booleans of ``function(image, mask)``, which looks so far along each smoothed axis."""
+    image = source.image
+    if not image.size:
+        return dask.array.zeros(image.shape, dtype=bool)
+    arrays = [image] if source.mask is None else [image, source.mask]
+    needs = TileNeeds(halo, source.num_channels * _FLAGGING_BYTES)
+    shared = any(map(is_dask, arrays))
+    grid = plan_grid(
+        image.shape, _stored_chunks(image), source.layout, needs, TileOptions(), shared
+    )
+    return map_tiles(_Anywhere(function), arrays, grid, np.empty((0,) * image.ndim, bool))
 
 
 def restore_lazily(request: Request, plan: Plan, sampler: CropSampler) -> tuple[Any, Info | None]:

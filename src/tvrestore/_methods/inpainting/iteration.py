@@ -53,7 +53,7 @@ def _width(holes: NDArray[np.bool_]) -> float:
     flat, axes = holes.ravel(), long_axes(holes.shape)
     strides = (math.prod(holes.shape[axis + 1 :]) for axis in axes)
     outer = sum(np.count_nonzero(flat[stride:] != flat[:-stride]) for stride in strides)
-    return float(min(2 * len(axes) * np.count_nonzero(flat) / max(outer, 1), _MAX_WIDTH))
+    return float(2 * len(axes) * np.count_nonzero(flat) / max(outer, 1))
 
 
 class Iteration:
@@ -64,7 +64,10 @@ class Iteration:
         self._problem, self._region = problem, region_of(problem)
         free = problem.valid | problem.holes if problem.weight else problem.holes
         self._count = np.count_nonzero(free)
-        self._gauge = _WHEN_DENOISING if problem.weight else _PER_WIDTH * _width(problem.holes)
+        width = 1.0 if problem.weight else _width(problem.holes)
+        self._gauge = _WHEN_DENOISING if problem.weight else _PER_WIDTH * min(width, _MAX_WIDTH)
+        # The calm inside of a wide hole must not hide what remains to be done along its rim.
+        self._dilution = math.sqrt(max(width / _MAX_WIDTH, 1))
         jumps = _jumps(start, free, self._region)
         # Weighted by their size, since flat parts need no steps at all.
         self._jump = float(np.square(jumps).sum() / (jumps.sum() or 1)) or float(np.ptp(start))
@@ -97,7 +100,9 @@ class Iteration:
         """How far the two conditions for a minimum are from holding, without a unit."""
         slack, energy, lead = self._state.gap_terms(_ONLY)[:, 0]
         move = max(lead / self._count - self._rounding, 0) / (2 - _RELAXATION)
-        return self._gauge * float(slack / (energy + self._least_energy) + move / primal_step)
+        return self._gauge * float(
+            slack / (energy + self._least_energy) + self._dilution * move / primal_step
+        )
 
     def run(self, stop: StopRule) -> Solution:
         """Iterate. The solution's image is a view that a later run changes."""

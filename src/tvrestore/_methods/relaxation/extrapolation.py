@@ -69,11 +69,11 @@ def dual_step(
                 r = fma(w, along, fma(twist, lead.floor, old_r))
                 # The dual norm, by Sherman and Morrison's formula.
                 along, length = dot(v, q) + dot(w, r), dot(v, v) + dot(w, w) + lead.floor
-                square = (dot(q, q) + dot(r, r) - along * along / length) * (1 / lead.floor)
+                square = (dot(q, q) + dot(r, r)) * length - along * along
+                factor = minimum(radius * sqrt(length * lead.floor / square), 1)
             else:
                 q, r = old_q + bend, old_r + twist
-                square = dot(q, q) + dot(r, r)
-            factor = shrinkage(square, radius)
+                factor = shrinkage(dot(q, q) + dot(r, r), radius)
             _relax(row, i, n, pure.dual, old_q, q * factor, t)
             _relax(row, i, n, mixed.dual, old_r, r * factor, t)
 
