@@ -31,6 +31,18 @@ def has_next(valid: NDArray[np.bool_], axis: int, periodic: bool = False) -> NDA
     return joined
 
 
+def dilated(flags: NDArray[np.bool_], radii: list[int]) -> NDArray[np.bool_]:
+    """The pixels within a box of any flag, along the last axes, in steps that double."""
+    flags = flags.copy()
+    for axis, radius in enumerate(radii, -len(radii)):
+        lines, reached = np.moveaxis(flags, axis, 0), 0
+        while step := min(reached + 1, radius - reached):
+            lines[step:] |= lines[:-step]
+            lines[:-step] |= lines[step:]
+            reached += step
+    return flags
+
+
 def neighbor_mask(
     shape: tuple[int, ...],
     valid: NDArray[np.bool_] | None,

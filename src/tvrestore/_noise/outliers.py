@@ -28,6 +28,7 @@ _SHARPNESS = 4.0
 _TEXTURE = 0.7
 _BLIND_THRESHOLD = 6.0  # against texture alone: about four standard deviations of noise
 _LEVELS = 0.6  # the least noise, in steps of the values: two steps up is never an outlier
+_CROWDED = 0.01  # a share of outliers at which some hide behind others
 _SPAN = 2**20  # pixels in a task
 
 
@@ -41,7 +42,7 @@ class _Search(NamedTuple):
     precision: float  # the same, relative to a value
     threshold: float
     texture: float
-    sharpness: float
+    sharpness: float  # 0 spares neither spots nor lines
 
 
 @inline
@@ -118,7 +119,7 @@ def _is_outlier(pixel: Any, search: _Search, ranked: Any, members: Any) -> bool:
     # The upper quartile, since beside an edge the ring is as high as the neighbours.
     if count and excess <= search.sharpness * (shoulder - ranked[count // 4]):
         return False
-    return bool(_is_small(pixel, near, level, members))
+    return not search.sharpness or bool(_is_small(pixel, near, level, members))
 
 
 @inline
@@ -173,6 +174,8 @@ class OutlierSearch:
         The distance between two values that the image can hold; 0 for any.
     axes : tuple of int
         The one or two axes of a stack along which pixels are compared.
+    spares : bool
+        Whether spots and lines are left out.
     """
 
     noise: NoiseModel
@@ -180,6 +183,7 @@ class OutlierSearch:
     signs: tuple[int, ...]
     step: float
     axes: tuple[int, ...]
+    spares: bool = True
 
     def __call__(
         self, values: Field, valid: NDArray[np.bool_] | None, threads: Threads
@@ -203,7 +207,14 @@ class OutlierSearch:
         for sign in self.signs:
             np.multiply(planes, sign, out=pixels, where=counted)
             search = _Search(
-                near, ring, noise.a, sign * noise.b, noise.c, *limits, _TEXTURE, _SHARPNESS
+                near,
+                ring,
+                noise.a,
+                sign * noise.b,
+                noise.c,
+                *limits,
+                _TEXTURE,
+                _SHARPNESS * self.spares,
             )
             threads.run([partial(mark, search, *span) for span in spans], 4 * found.size)
         return np.moveaxis(found[inner], last, self.axes)
@@ -221,9 +232,10 @@ def blatant(
 
     Lone photons in the dark look like outliers, but their heights are one step, or sometimes two.
     """
-    found = OutlierSearch(NoiseModel(), _BLIND_THRESHOLD, (1, -1), step, axes)(
-        values, valid, Threads()
-    )
+    search = OutlierSearch(NoiseModel(), _BLIND_THRESHOLD, (1, -1), step, axes, spares=False)
+    found = search(values, valid, Threads())
+    if found.mean() > _CROWDED:
+        found |= search(values, ~found if valid is None else valid & ~found, Threads())
     heights = values[found].astype(float)
     heights -= values.min(where=True if valid is None else valid, initial=np.inf)
     if (heights > 0).any() and (lowest := float(heights[heights > 0].min())) > step:

@@ -5,24 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._linalg.neighbor_mask import dilated
 from .._pipeline.images import Images
 from .._pipeline.layout import Layout
 from .._pipeline.stored import Window
 from .._warnings import warn
 
 _WIDTHS_IN_HALO = 2  # along a gap, what lies further than this has no visible effect
-
-
-def _dilated(flags: NDArray[np.bool_], radii: list[int]) -> NDArray[np.bool_]:
-    """By a box along the last axes, in steps that double."""
-    flags = flags.copy()
-    for axis, radius in enumerate(radii, -len(radii)):
-        lines, reached = np.moveaxis(flags, axis, 0), 0
-        while step := min(reached + 1, radius - reached):
-            lines[step:] |= lines[:-step]
-            lines[:-step] |= lines[step:]
-            reached += step
-    return flags
 
 
 def warn_of_seams(
@@ -36,7 +25,7 @@ def warn_of_seams(
     cut = [a for a, span in enumerate(spans) if span.stop - span.start < shape[a]]
     width = min((halos[a] * spacing[a] for a in cut), default=0) / _WIDTHS_IN_HALO
     radii = [math.ceil(width / 2 / step) for step in spacing]
-    deep = images.holes & ~_dilated(images.valid, radii) if cut else left
+    deep = images.holes & ~dilated(images.valid, radii) if cut else left
     # Near the halo's outer edge a hole may only seem wide, for want of what lies beyond.
     reach = [max(h - r, 0) for h, r in zip(halos, radii, strict=True)]
     seen = [slice(max(s.start - r, 0), s.stop + r) for s, r in zip(spans, reach, strict=True)]

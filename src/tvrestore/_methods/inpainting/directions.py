@@ -39,7 +39,7 @@ class _Tensor(NamedTuple):
     right: Offsets
     identity: tuple[Any, ...]
     scale: tuple[Any, ...]
-    tiny: Any
+    tiny: Any  # on the diagonal of ``J``, so that a flat part favours no direction
 
 
 @inline
@@ -72,8 +72,10 @@ def _tangents(buffer: Any, first: int, second: int, neighbors: Any, tensor: _Ten
         _smooth(source, target, bits, size, tensor)
         source, target = target, source
     for i in range(0, size, LANES):
-        inverse = -1 / (total(load(source, i, tensor.diagonal, LANES)) + tensor.tiny)
-        share = load(source, i, tensor.entries, LANES) * inverse
+        inverse = -1 / total(load(source, i, tensor.diagonal, LANES) + tensor.tiny)
+        zero = load(source, i, HERE, 0)
+        share = fma(zero + tensor.tiny, tensor.identity, load(source, i, tensor.entries, LANES))
+        share = share * inverse
         store(source, i, tensor.entries, LANES, (share + tensor.identity) * tensor.scale)
 
 

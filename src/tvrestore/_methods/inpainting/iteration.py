@@ -20,7 +20,7 @@ _RELAXATION = 1.6
 # A residual hides a larger error in a wider hole, up to the width that the coarse start handles.
 # These make one `eps` mean about the same error for all holes, and for denoising.
 _PER_WIDTH, _MAX_WIDTH, _WHEN_DENOISING = 0.008, 7.0, 0.25
-_FIRST_BATCH, _LONGEST_BATCH = 8, 96
+_FIRST_BATCH, _FIRST_IF_WIDE, _LONGEST_BATCH = 8, 56, 96
 _PROBES = 2**15  # pixels on which the typical jump is measured
 _ONLY = np.zeros(1, np.intp)
 
@@ -67,7 +67,7 @@ class Iteration:
         width = 1.0 if problem.weight else _width(problem.holes)
         self._gauge = _WHEN_DENOISING if problem.weight else _PER_WIDTH * min(width, _MAX_WIDTH)
         # The calm inside of a wide hole must not hide what remains to be done along its rim.
-        self._dilution = math.sqrt(max(width / _MAX_WIDTH, 1))
+        self._first_batch = _FIRST_BATCH if width < _MAX_WIDTH else _FIRST_IF_WIDE
         jumps = _jumps(start, free, self._region)
         # Weighted by their size, since flat parts need no steps at all.
         self._jump = float(np.square(jumps).sum() / (jumps.sum() or 1)) or float(np.ptp(start))
@@ -100,9 +100,7 @@ class Iteration:
         """How far the two conditions for a minimum are from holding, without a unit."""
         slack, energy, lead = self._state.gap_terms(_ONLY)[:, 0]
         move = max(lead / self._count - self._rounding, 0) / (2 - _RELAXATION)
-        return self._gauge * float(
-            slack / (energy + self._least_energy) + self._dilution * move / primal_step
-        )
+        return self._gauge * float(slack / (energy + self._least_energy) + move / primal_step)
 
     def run(self, stop: StopRule) -> Solution:
         """Iterate. The solution's image is a view that a later run changes."""
@@ -111,7 +109,7 @@ class Iteration:
         if not self._jump:  # a constant
             return Solution(self._state.iterate, 0 if stop.eps else stop.max_num_iter, 0.0)
         while not stop.reached(residual, num_iter):
-            batch = min(max(num_iter // 4, 4), _LONGEST_BATCH) if num_iter else _FIRST_BATCH
+            batch = min(max(num_iter // 4, 4), _LONGEST_BATCH) if num_iter else self._first_batch
             end = min(num_iter + (batch if stop.eps else _LONGEST_BATCH), stop.max_num_iter)
             steps = self._steps(num_iter, end)
             self._state.sweep(steps, _ONLY, _ONLY[: not stop.image_only])

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ..._jit.compile import inline
 from ..._jit.simd import absolute, dot, fma, load, maximum, minimum, spread, sqrt, store, total
 from ..._linalg.arrays import Offsets
+from ..._linalg.neighbor_mask import FORWARD
 from .stencil import (
     Gradient,
     Row,
@@ -21,6 +22,7 @@ from .stencil import (
     pure_differences,
     radius_at,
     shrinkage,
+    where_present,
 )
 
 
@@ -64,6 +66,7 @@ def dual_step(
             twist = mixed_differences(row, i, n, first, mixed) * (spread(mixed.factor) * second_tau)
             if lead.floor < 1:
                 v, w = load(row.dual, i, lead.pure, n), load(row.dual, i, lead.mixed, n)
+                w = where_present(row, i, n, FORWARD + 2 * len(first.ahead), w)  # r must stay 0
                 along = dot(v, bend) + dot(w, twist)
                 q = fma(v, along, fma(bend, lead.floor, old_q))
                 r = fma(w, along, fma(twist, lead.floor, old_r))

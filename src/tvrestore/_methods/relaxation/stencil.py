@@ -89,7 +89,7 @@ def shrinkage(square: Any, radius: Any) -> Any:
 
 
 @inline
-def _where_present(row: Row, i: int, n: int, bit: int, x: Any) -> Any:
+def where_present(row: Row, i: int, n: int, bit: int, x: Any) -> Any:
     """`where_bits`, which most vectors can skip."""
     neighbors = load(row.neighbors, i, 0, n)
     return x if all_equal(neighbors, row.all_neighbors) else where_bits(neighbors, bit, x)
@@ -100,7 +100,7 @@ def _second_difference(
     row: Row, i: int, n: int, axes: int, behind: Any, here: Any, ahead: Any
 ) -> Any:
     forward, backward = ahead - here, behind - here
-    return _where_present(row, i, n, FORWARD, forward) + _where_present(
+    return where_present(row, i, n, FORWARD, forward) + where_present(
         row, i, n, FORWARD + axes, backward
     )
 
@@ -108,7 +108,7 @@ def _second_difference(
 @inline
 def gradient(row: Row, i: int, n: int, first: Gradient) -> Any:
     jump = load(row.image, i, first.ahead, n) - load(row.image, i, 0, n)
-    return _where_present(row, i, n, FORWARD, jump)
+    return where_present(row, i, n, FORWARD, jump)
 
 
 @inline
@@ -128,7 +128,7 @@ def pure_differences(row: Row, i: int, n: int, first: Gradient, pure: Pure) -> A
 def mixed_differences(row: Row, i: int, n: int, first: Gradient, mixed: Mixed) -> Any:
     near = load(row.image, i, mixed.ahead[0], n) - load(row.image, i, 0, n)
     far = load(row.image, i, mixed.ahead[2], n) - load(row.image, i, mixed.ahead[1], n)
-    return _where_present(row, i, n, FORWARD + 2 * len(first.ahead), far - near)
+    return where_present(row, i, n, FORWARD + 2 * len(first.ahead), far - near)
 
 
 @inline
@@ -218,10 +218,10 @@ def gap_terms(
             penalty = penalty + sqrt(dot(bend, bend) + dot(twist, twist)) * pure.weight
     penalty = penalty * weight_map
     u = load(row.image, i, 0, n)
-    change = _where_present(row, i, n, VALID, u - load(row.data, i, 0, n))
+    change = where_present(row, i, n, VALID, u - load(row.data, i, 0, n))
     residual = change - divergence(row, i, n, first, pure, mixed)
     return (
         fma(residual * 0.5, residual, penalty - paired),
         fma(change * 0.5, change, penalty),
-        _where_present(row, i, n, VALID, absolute(u) * weight_map),
+        where_present(row, i, n, VALID, absolute(u) * weight_map),
     )
