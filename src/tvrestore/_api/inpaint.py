@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import flag, number
+from .._methods.inpainting.rules import RULES
 from .._methods.inpainting.solver import Inpainting
 from .._pipeline.request import Axes, Callback, Channels, Noise, Request, Spacing, Weight
-from .._weights.rules import DENOISING
 from .docstrings import documented
 from .run import run
 
@@ -94,4 +94,4 @@ def inpaint_tv(
         preserve_range, dtype, workers, callback, return_info,
     )  # fmt: skip
     source = request.source.to_fill(holes, request.given)
-    return run(replace(request, source=source), solver, DENOISING)
+    return run(replace(request, source=source), solver, RULES)

@@ -192,7 +192,7 @@ class OutlierSearch:
         last, noise = tuple(range(-len(self.axes), 0)), self.noise
         planes = np.moveaxis(values, self.axes, last)
         shape = (*planes.shape[: last[0]], *(n + 2 * REACH for n in planes.shape[last[0] :]))
-        inner = (..., *(slice(REACH, -REACH),) * len(last))
+        inner: Any = (..., *(slice(REACH, -REACH),) * len(last))
         near, ring = _offsets(shape[-1] if len(last) == 2 else None)
         image, found = np.full(math.prod(shape) + LANES, -np.inf), np.zeros(shape, bool)
         pixels, margin = image[: found.size].reshape(shape)[inner], int(ring.max())

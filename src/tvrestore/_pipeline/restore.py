@@ -21,7 +21,7 @@ from .precision import solve_safely
 
 def _is_finite(image: Field, problem: Problem) -> bool:
     finite = np.isfinite(image)
-    counted = [each for each in (problem.valid, problem.holes) if each is not None]
+    counted: list[Any] = [each for each in (problem.valid, problem.holes) if each is not None]
     return all((finite >= each).all() for each in counted or [True])
 
 
@@ -92,8 +92,8 @@ def _with_shared_holes(plan: Plan, images: Images, threads: Threads, clip: bool)
     """Fill by itself each hole that some joint channel does not share, as components cannot."""
     assert plan.mixing is not None and images.holes is not None and images.valid is not None
     mixed, shared = plan.mixing.mixed, images.holes.copy()
-    everywhere = images.holes[mixed].all(axis=0), images.valid[mixed].all(axis=0)
-    shared[mixed] = reachable(*everywhere, len(plan.layout.smoothed))
+    holes, valid = (np.logical_and.reduce(each[mixed]) for each in (images.holes, images.valid))
+    shared[mixed] = reachable(holes, valid, len(plan.layout.smoothed))
     if not (own := images.holes & ~shared).any():
         return images
     settings = tuple(replace(setting, weight=0.0) for setting in plan.settings)

@@ -1,6 +1,7 @@
 """Holes that a tile cannot fill as its neighbour does, because it sees too little around them."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ def warn_of_seams(
     cut = [a for a, span in enumerate(spans) if span.stop - span.start < shape[a]]
     width = min((halos[a] * spacing[a] for a in cut), default=0) / _WIDTHS_IN_HALO
     radii = [math.ceil(width / 2 / step) for step in spacing]
-    deep = images.holes & ~dilated(images.valid, radii) if cut else left
+    deep: Any = images.holes & ~dilated(images.valid, radii) if cut else left
     # Near the halo's outer edge a hole may only seem wide, for want of what lies beyond.
     reach = [max(h - r, 0) for h, r in zip(halos, radii, strict=True)]
     seen = [slice(max(s.start - r, 0), s.stop + r) for s, r in zip(spans, reach, strict=True)]
@@ -38,7 +39,7 @@ def warn_of_seams(
                     "fill may show a seam. Pass restore_tiled a depth of twice the hole's width."
                 )
                 break
-    if left[..., *spans].any():
+    if left[(slice(None), slice(None), *spans)].any():
         warn(
             "Some holes are left as they were, because their tile holds no known pixel that is "
             "joined to them. Check mask, or pass restore_tiled a depth of twice their width."

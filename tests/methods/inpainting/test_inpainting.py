@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from skimage.restoration import inpaint_biharmonic
-from support import noisy, picture, psnr, rms, shapes
+from support import noisy, picture, psnr, rms, set12, shapes
 
-from benchmarks.inpainting import scattered, slanted_gaps
+from benchmarks.inpainting import HOLES, scattered, slanted_gaps
 from tvrestore import (
     ConvergenceWarning,
     NoiseModel,
@@ -96,10 +96,14 @@ def test_directions_project_on_the_level_lines():
     assert_allclose([field[0, 15, 15] for field in fields], expected)
 
 
-@pytest.mark.parametrize("holes", [scattered((256, 256), 0.5), slanted_gaps((256, 256))])
-def test_a_photograph_is_filled_better_than_by_scikit_image(holes):
-    theirs = psnr(CAMERA, inpaint_biharmonic(CAMERA, holes))
-    assert psnr(CAMERA, inpaint_tv(CAMERA, holes)) > theirs + 0.2
+@pytest.mark.parametrize("kind", HOLES)
+def test_set12_is_filled_better_than_by_scikit_image(kind):
+    gains = []
+    for image in set12():
+        holes = HOLES[kind](image.shape)
+        ours, theirs = inpaint_tv(image, holes), inpaint_biharmonic(image, holes)
+        gains.append(psnr(image, ours) - psnr(image, theirs))
+    assert np.mean(gains) > 0.2
 
 
 def test_a_wide_hole_in_a_slope_is_filled_with_the_slope():
@@ -185,6 +189,12 @@ def test_a_weight_denoises_about_as_well_as_without_holes():
     assert psnr(CAMERA, result) > psnr(CAMERA, denoise_tv_high_order(image)) - 0.4
     assert info.converged and info.residual <= 8e-3 and info.error_bound is None
     assert_array_equal(inpaint_tv(image, holes, info.weight, noise=info.noise), result)
+
+
+def test_the_automatic_weight_allows_for_many_holes():
+    image, holes = noisy(CAMERA, 0.05), scattered(CAMERA.shape, 0.5)
+    best = max(psnr(CAMERA, inpaint_tv(image, holes, weight)) for weight in (0.01, 0.02, 0.04))
+    assert psnr(CAMERA, inpaint_tv(image, holes, "auto")) > best - 0.4
 
 
 def test_photon_noise_is_followed():

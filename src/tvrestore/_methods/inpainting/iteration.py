@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..._core.problem import Problem, Solution
 from ..._core.stop_rule import StopRule
 from ..._linalg.arrays import Field, long_axes
+from ..._linalg.neighbor_mask import dilated
 from ..relaxation.schedules import operator_norms
 from ..relaxation.state import ExtrapolatedState
 from .directions import ACROSS, write_directions
@@ -20,7 +21,8 @@ _RELAXATION = 1.6
 # A residual hides a larger error in a wider hole, up to the width that the coarse start handles.
 # These make one `eps` mean about the same error for all holes, and for denoising.
 _PER_WIDTH, _MAX_WIDTH, _WHEN_DENOISING = 0.008, 7.0, 0.25
-_FIRST_BATCH, _FIRST_IF_WIDE, _LONGEST_BATCH = 8, 56, 96
+_FIRST_BATCH, _LONGEST_BATCH = 8, 96
+_WIDE, _FIRST_IF_WIDE, _LEAST_IF_WIDE = 14, 56, 0.04  # such holes have further to move
 _PROBES = 2**15  # pixels on which the typical jump is measured
 _ONLY = np.zeros(1, np.intp)
 
@@ -34,7 +36,7 @@ def region_of(problem: Problem) -> NDArray[np.bool_] | None:
 
 def _jumps(image: Field, counted: NDArray[np.bool_], region: NDArray[np.bool_] | None) -> Field:
     """A sample of the jumps from the ``counted`` pixels to their neighbours."""
-    step = max(1, np.count_nonzero(counted) // _PROBES)
+    step = max(1, int(np.count_nonzero(counted)) // _PROBES)
     while math.gcd(step, counted.size) > 1:
         step += 1
     at, flat, found = np.flatnonzero(counted.ravel()[::step]) * step, image.ravel(), []
@@ -52,7 +54,7 @@ def _width(holes: NDArray[np.bool_]) -> float:
     """The sides of all pixels in holes, over those that face out: 1 for lone pixels."""
     flat, axes = holes.ravel(), long_axes(holes.shape)
     strides = (math.prod(holes.shape[axis + 1 :]) for axis in axes)
-    outer = sum(np.count_nonzero(flat[stride:] != flat[:-stride]) for stride in strides)
+    outer = sum(int(np.count_nonzero(flat[stride:] != flat[:-stride])) for stride in strides)
     return float(2 * len(axes) * np.count_nonzero(flat) / max(outer, 1))
 
 
@@ -63,15 +65,20 @@ class Iteration:
         assert problem.valid is not None and problem.holes is not None
         self._problem, self._region = problem, region_of(problem)
         free = problem.valid | problem.holes if problem.weight else problem.holes
-        self._count = np.count_nonzero(free)
+        self._count = int(np.count_nonzero(free))
         width = 1.0 if problem.weight else _width(problem.holes)
         self._gauge = _WHEN_DENOISING if problem.weight else _PER_WIDTH * min(width, _MAX_WIDTH)
-        # The calm inside of a wide hole must not hide what remains to be done along its rim.
-        self._first_batch = _FIRST_BATCH if width < _MAX_WIDTH else _FIRST_IF_WIDE
+        self._first_batch, self._least_step = _FIRST_BATCH, _LEAST_STEP
+        if width >= _WIDE:  # its calm inside must not hide what remains to be done along its rim
+            self._first_batch, self._least_step = _FIRST_IF_WIDE, _LEAST_IF_WIDE
+            rim = free & dilated(problem.valid, [2] * len(problem.shape))
+            free = rim if rim.any() else free
         jumps = _jumps(start, free, self._region)
         # Weighted by their size, since flat parts need no steps at all.
         self._jump = float(np.square(jumps).sum() / (jumps.sum() or 1)) or float(np.ptp(start))
-        self._least_energy = 0.01 * self._count * (float(jumps.mean()) or self._jump)
+        self._least_energy = (
+            0.01 * self._count * (float(jumps.sum()) / max(len(jumps), 1) or self._jump)
+        )
         self._rounding = float(np.finfo(start.dtype).eps * max(start.max(), -start.min()))
         self._norms = operator_norms(problem.shape, problem.spacing, True, balance)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -91,7 +98,7 @@ class Iteration:
 
     def _steps(self, start: int, stop: int) -> Field:
         decay = 1 + np.arange(start, stop) / _HALF_LIFE
-        primal = self._jump * np.maximum(_FIRST_STEP / decay, _LEAST_STEP)
+        primal = self._jump * np.maximum(_FIRST_STEP / decay, self._least_step)
         return np.column_stack(
             [*self._norms.share(1 / primal), primal, np.full(len(primal), _RELAXATION)]
         )
