@@ -22,7 +22,7 @@ _RELAXATION = 1.6
 # These make one `eps` mean about the same error for all holes, and for denoising.
 _PER_WIDTH, _MAX_WIDTH, _WHEN_DENOISING = 0.008, 7.0, 0.25
 _FIRST_BATCH, _LONGEST_BATCH = 8, 96
-_WIDE, _FIRST_IF_WIDE, _LEAST_IF_WIDE = 14, 56, 0.04  # such holes have further to move
+_WIDE, _FIRST_IF_WIDE, _LEAST_IF_WIDE = 14, 88, 0.04  # such holes have further to move
 _PROBES = 2**15  # pixels on which the typical jump is measured
 _ONLY = np.zeros(1, np.intp)
 
