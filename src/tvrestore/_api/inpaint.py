@@ -84,7 +84,7 @@ def inpaint_tv(
     >>> import numpy as np
     >>> ramp = np.add.outer(np.arange(8.0), np.arange(8.0))
     >>> ramp[3, 2:5] = np.nan
-    >>> inpaint_tv(ramp)[3].round(1)
+    >>> inpaint_tv(ramp, eps=1e-4)[3].round(1)
     array([ 3.,  4.,  5.,  6.,  7.,  8.,  9., 10.])
     """
     balance = None if balance is None else number("balance", balance, 0, 1)
