@@ -45,8 +45,10 @@ def solve_channels(plan: Plan, images: Images, threads: Threads, clip: bool) -> 
     count, mixing = len(plan.settings), plan.mixing
     fields, variances = images, None
     if mixing is not None:
-        fields = replace(mixing.forward(images), holes=images.holes)
-        variances = mixing.variances([plan.variance(images, i, threads) for i in range(count)])
+        fields = replace(mixing.forward(images, threads), holes=images.holes)
+        variances = mixing.variances(
+            [plan.variance(images, i, threads) for i in range(count)], threads
+        )
     channels = range(count) if mixing is None else mixing.mixed + mixing.apart
     result = np.empty_like(fields.values) if count > 1 else None
     parts = []
@@ -128,7 +130,11 @@ def _solve_all(plan: Plan, images: Images, threads: Threads, clip: bool) -> Solu
             ranges = value_range(images.values, images.valid, first_axis=2)
             solved = replace(solved, ranges=ranges)
         solution = unmixed(
-            plan.mixing, solved, solution, clip and plan.settings[0].solver.traits.keeps_range
+            plan.mixing,
+            solved,
+            solution,
+            clip and plan.settings[0].solver.traits.keeps_range,
+            threads,
         )
     if solved.valid is not None:
         np.copyto(solution.image, images.values, where=~solved.valid)
