@@ -106,7 +106,7 @@ def outliers():
 def constants():
     """Each tuned constant at half and at twice its value."""
     from tvrestore._methods.inpainting import directions, iteration
-    from tvrestore._noise import outliers as search
+    from tvrestore._noise.outliers import search
 
     images, fills, repairs = set12()[:7], [], []
     for factor in 0.5, 1, 2:

@@ -10,7 +10,7 @@ from .._checks import choice, number
 from .._jit.threads import Threads, default_workers
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
-from .._noise.outliers import REACH, OutlierSearch, blatant, compared_axes
+from .._noise.outliers.search import REACH, OutlierSearch, blatant, compared_axes
 from .._pipeline.crops import CropSampler
 from .._pipeline.images import Images
 from .._pipeline.layout import Layout

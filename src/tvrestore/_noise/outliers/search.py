@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit.compile import inline, kernel, subroutine
-from .._jit.simd import HERE, LANES, fma, load, maximum, minimum, pointer, sqrt, store, sum_lanes
-from .._jit.threads import Threads, split
-from .._linalg.arrays import Field, long_axes
-from .model import NoiseModel
+from ..._jit.compile import inline, kernel, subroutine
+from ..._jit.simd import HERE, LANES, fma, load, maximum, minimum, pointer, sqrt, store, sum_lanes
+from ..._jit.threads import Threads, split
+from ..._linalg.arrays import Field, long_axes
+from ..model import NoiseModel
 
 REACH = 4  # pixels: the largest cluster of outliers, and so how far the search looks
 # A spot lifts its neighbours above the ring around them. A Gaussian of 0.7 pixels exceeds them by

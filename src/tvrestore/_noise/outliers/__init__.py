@@ -1,0 +1,1 @@
+"""Hot pixels, dead pixels and impulse noise."""

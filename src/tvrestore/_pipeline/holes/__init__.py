@@ -1,0 +1,1 @@
+"""Invalid pixels that a solver is to fill. Everything but that solver sees them as invalid."""
