@@ -1,6 +1,7 @@
 """The path that every public solver takes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from .._core.solver import Solver
@@ -38,11 +39,12 @@ def run(
     """
     source, threads, progress = request.source, request.threads, request.threads.progress
     solvers = [solver] * source.num_channels if isinstance(solver, Solver) else solver
-    sampler = CropSampler(without_holes(source) if source.fills else source, solvers, progress)
+    known = replace(request, source=without_holes(source)) if source.fills else request
+    sampler = CropSampler(known.source, solvers, progress)
     tuning = isinstance(request.weight, str) or refinement is not None
     share = 0.7 if source.lazy else tuning * max(0.02, min(0.7, _SAMPLE / (source.image.size or 1)))
     with progress.stage(0, share):
-        plan = tune(request, solvers, sampler, rules, refinement)
+        plan = tune(known, solvers, sampler, rules, refinement)
     with progress.stage(share, 1):
         if source.lazy:
             from .._tiling.lazy import restore_lazily  # imports dask
