@@ -14,6 +14,7 @@ from ..._jit.compile import inline, kernel, subroutine
 from ..._jit.simd import LANES, advanced, pointer, sum_lanes
 from ..._jit.task_queue import TaskQueue, claim, finish
 from ..._linalg.wavefront import holds_dual, holds_primal, read_task
+from . import extrapolation
 from .stencil import Gradient, Row, dual_step, first_iterate, gap_terms, primal_step
 
 SUM_LENGTH = 64 * LANES  # pixels added in the working precision before float64 takes over
@@ -121,17 +122,56 @@ def _primal(row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, s: A
 
 
 @subroutine
+def _extrapolated_dual(
+    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, lead: Any, step: Any
+) -> None:
+    start, tail, stop = columns
+    for i in range(start, tail, LANES):
+        extrapolation.dual_step(row, i, np.intp(LANES), first, pure, mixed, lead, step)
+    if tail < stop:
+        extrapolation.dual_step(row, tail, stop - tail, first, pure, mixed, lead, step)
+
+
+@subroutine
+def _extrapolated_primal(
+    row: Row, columns: Any, first: Gradient, pure: Any, mixed: Any, lead: Any, rates: Any
+) -> None:
+    start, tail, stop = columns
+    step = rates[2], rates[3], rates[2] / (rates[2] + lead.weight)
+    for i in range(start, tail, LANES):
+        extrapolation.primal_step(row, i, np.intp(LANES), first, pure, mixed, lead, step)
+    if tail < stop:
+        extrapolation.primal_step(row, tail, stop - tail, first, pure, mixed, lead, step)
+
+
+@inline
+def _terms(
+    row: Row, i: int, n: int, first: Gradient, pure: Any, mixed: Any, lead: Any, isotropic: bool
+) -> Any:
+    if lead is None:
+        return gap_terms(row, i, n, first, pure, mixed, isotropic)
+    return extrapolation.gap_terms(row, i, n, first, pure, mixed, lead)
+
+
+@subroutine
 def _measure(
-    row: Row, length: int, first: Gradient, pure: Any, mixed: Any, isotropic: bool, sums: Any
+    row: Row,
+    length: int,
+    first: Gradient,
+    pure: Any,
+    mixed: Any,
+    lead: Any,
+    isotropic: bool,
+    sums: Any,
 ) -> None:
     """Write the sums of one slab's three `gap_terms` to the pointer ``sums``."""
     sums[0] = sums[1] = sums[2] = 0
     for start in range(0, length, SUM_LENGTH):
         stop = min(start + SUM_LENGTH, length)
         tail = stop - (stop - start) % LANES
-        gap, energy, size = gap_terms(row, tail, stop - tail, first, pure, mixed, isotropic)
+        gap, energy, size = _terms(row, tail, stop - tail, first, pure, mixed, lead, isotropic)
         for i in range(start, tail, LANES):
-            terms = gap_terms(row, i, np.intp(LANES), first, pure, mixed, isotropic)
+            terms = _terms(row, i, np.intp(LANES), first, pure, mixed, lead, isotropic)
             gap, energy, size = gap + terms[0], energy + terms[1], size + terms[2]
         sums[0] += sum_lanes(gap)
         sums[1] += sum_lanes(energy)
@@ -145,12 +185,16 @@ def sweep(
     first: Gradient,
     pure: Any,
     mixed: Any,
+    lead: Any,
     options: Options,
     steps: NDArray[Any],
     items: NDArray[np.intp],
     queue: TaskQueue,
 ) -> None:
-    """Work on the `Task`s of a queue, which index ``steps`` and ``items``."""
+    """Work on the `Task`s of a queue, which index ``steps`` and ``items``.
+
+    ``lead`` is an `Extrapolation`, or None for data without missing pixels.
+    """
     order = 1 if pure is None else 2  # and the lag of an iteration, in slabs
     isotropic, relaxes, map_stride = options
     # Pointers compile much sooner than arrays.
@@ -192,15 +236,23 @@ def sweep(
                         if holds_dual(task, order, k, front - lag):
                             row = _row(origin, geometry, item, front - lag)
                             columns = _columns(geometry, front - lag, strip, lag)
-                            _dual(row, columns, first, pure, mixed, isotropic, step)
+                            if lead is None:
+                                _dual(row, columns, first, pure, mixed, isotropic, step)
+                            else:
+                                _extrapolated_dual(row, columns, first, pure, mixed, lead, step)
                         lag += order - 1
                         if holds_primal(task, order, k, front - lag):
                             row = _row(origin, geometry, item, front - lag)
                             columns = _columns(geometry, front - lag, strip, lag)
-                            _primal(row, columns, first, pure, mixed, rates[2])
+                            if lead is None:
+                                _primal(row, columns, first, pure, mixed, rates[2])
+                            else:
+                                _extrapolated_primal(row, columns, first, pure, mixed, lead, rates)
                     z = front - order * depth  # the gap reads what one more dual step would
                     if ends and buffers.wanted[item] and holds_dual(task, order, depth, z):
                         row = _row(origin, geometry, item, z)
                         sums = pointer(buffers.sums, (item * buffers.sums.shape[1] + z) * 3)
-                        _measure(row, _length(geometry, z), first, pure, mixed, isotropic, sums)
+                        _measure(
+                            row, _length(geometry, z), first, pure, mixed, lead, isotropic, sums
+                        )
         finish(queue, number)
