@@ -38,6 +38,8 @@ class Info:
         The smoothing of `denoise_tv_newton`.
     curvature : float, tuple of float, or None
         The weight of curvature in `denoise_elastica`.
+    blend : tuple of float, tuple of those, or None
+        The mixture that `denoise_tv_wiener` tuned.
     """
 
     weight: float | tuple[float, ...]
@@ -49,3 +51,4 @@ class Info:
     error_bound: float | None = None
     beta: float | tuple[float, ...] | None = None
     curvature: float | tuple[float, ...] | None = None
+    blend: tuple[float, ...] | tuple[tuple[float, ...], ...] | None = None
