@@ -1,0 +1,1 @@
+"""Total variation as the pilot of Wiener filters in overlapping blocks."""

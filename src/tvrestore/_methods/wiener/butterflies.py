@@ -1,0 +1,117 @@
+"""The orthonormal DCT-II of a few pixels, for as many blocks at once as a vector has lanes."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from ..._jit.compile import inline, subroutine
+from ..._jit.simd import LANES, intrinsic, load, store
+
+
+def _combine(builder: Any, vectors: list[Any], factors: list[float]) -> Any:
+    kind = vectors[0].type
+    name = f"llvm.fmuladd.v{LANES}{kind.element.intrinsic_name}"
+    fma = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+    constants = [ir.Constant(kind, [kind.element(factor)] * LANES) for factor in factors]
+    result = builder.fmul(vectors[0], constants[0])
+    for vector, constant in zip(vectors[1:], constants[1:], strict=True):
+        result = builder.call(fma, [vector, constant, result])
+    return result
+
+
+def _odd_half(builder: Any, vectors: list[Any], scale: float) -> list[Any]:
+    """The DCT-IV, which is its own transpose."""
+    odd = range(1, 2 * len(vectors), 2)
+    angle = math.pi / (4 * len(vectors))
+    return [_combine(builder, vectors, [scale * math.cos(angle * i * k) for i in odd]) for k in odd]
+
+
+def _forward(builder: Any, pixels: list[Any], scale: float) -> list[Any]:
+    if len(pixels) == 1:
+        return [_combine(builder, pixels, [scale / math.sqrt(2)])]
+    pairs = [(pixels[i], pixels[-1 - i]) for i in range(len(pixels) // 2)]
+    even = _forward(builder, [builder.fadd(*pair) for pair in pairs], scale)
+    odd = _odd_half(builder, [builder.fsub(*pair) for pair in pairs], scale)
+    return [each for pair in zip(even, odd, strict=True) for each in pair]
+
+
+def _inverse(builder: Any, waves: list[Any], scale: float) -> list[Any]:
+    if len(waves) == 1:
+        return [_combine(builder, waves, [scale / math.sqrt(2)])]
+    even, odd = _inverse(builder, waves[::2], scale), _odd_half(builder, waves[1::2], scale)
+    pairs = list(zip(even, odd, strict=True))
+    return [builder.fadd(*pair) for pair in pairs] + [builder.fsub(*pair) for pair in pairs[::-1]]
+
+
+def _across_components(emit: Callable[..., list[Any]], x: Any) -> Any:
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = cgutils.unpack_tuple(builder, values[0], x.components)
+        return cgutils.pack_array(builder, emit(builder, vectors, math.sqrt(2 / x.components)))
+
+    return x(x), codegen
+
+
+@intrinsic
+def dct(typing: Any, x: Any) -> Any:
+    """The transform across the components of a vector, whose number is a power of two."""
+    return _across_components(_forward, x)
+
+
+@intrinsic
+def idct(typing: Any, x: Any) -> Any:
+    """The inverse of `dct`."""
+    return _across_components(_inverse, x)
+
+
+@intrinsic
+def scalars(typing: Any, base: Any, like: Any) -> Any:
+    """The numbers from a pointer on, as a tuple as long as another."""
+    result = types.UniTuple(base.dtype, len(like))
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = (cgutils.gep(builder, values[0], i) for i in range(len(like)))
+        return context.make_tuple(builder, result, [builder.load(place) for place in places])
+
+    return result(base, like), codegen
+
+
+@intrinsic
+def multiples(typing: Any, step: Any, count: Any) -> Any:
+    """``(0, step, 2 * step, ...)``, with a constant ``count`` of entries, or as many as a tuple."""
+    if not isinstance(count, types.IntegerLiteral | types.UniTuple):
+        return None
+    length = count.count if isinstance(count, types.UniTuple) else count.literal_value
+    result = types.UniTuple(types.intp, length)
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entries = [builder.mul(values[0], values[0].type(i)) for i in range(len(result))]
+        return context.make_tuple(builder, result, entries)
+
+    return result(types.intp, count), codegen
+
+
+@inline
+def _transform(source: Any, target: Any, rows: Any, length: int, inverse: bool) -> None:
+    for i in range(0, length, LANES):
+        if inverse:
+            store(target, i, rows, LANES, idct(load(source, i, rows, LANES)))
+        else:
+            store(target, i, rows, LANES, dct(load(source, i, rows, LANES)))
+
+
+@subroutine
+def transform_rows(source: Any, target: Any, size: int, length: int, inverse: bool) -> None:
+    """Transform the columns of 1, 2, 4, 8 or 16 consecutive rows, each of whole vectors."""
+    if size == 16:
+        _transform(source, target, multiples(length, 16), length, inverse)
+    elif size == 8:
+        _transform(source, target, multiples(length, 8), length, inverse)
+    elif size == 4:
+        _transform(source, target, multiples(length, 4), length, inverse)
+    elif size == 2:
+        _transform(source, target, multiples(length, 2), length, inverse)
+    else:
+        _transform(source, target, multiples(length, 1), length, inverse)

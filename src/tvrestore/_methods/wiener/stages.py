@@ -1,0 +1,110 @@
+"""The estimates that follow total variation, and their mixtures."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.problem import Problem
+from ..._linalg.arrays import Field, long_axes
+from .blocks import BlockGrid, wiener_filter
+from .extension import extended
+from .gaussian import blurred, gaussian_reach
+from .noisy import Lags, NoisyStack
+from .similar import RADIUS, mean_of_similar
+
+# In finest pixels. `python -m benchmarks.wiener constants` measures them.
+WIDTHS = 1.0, 2.4  # of the Gaussian filters in the pilot
+SIDES = 8, 16  # of the blocks in the two Wiener filters
+_MAX_AXES = 4  # with more, the mirrored margins would dwarf the image
+_SIGMA_LIMITS = 1e-20, 1e20  # the data is near 1, and float32 must hold it in units of the noise
+
+
+class Blend(NamedTuple):
+    """The shares of three estimates in the pilot, and of four in the result."""
+
+    tv: float
+    narrow_gaussian: float
+    wide_gaussian: float
+    pilot: float
+    small_blocks: float
+    similar_pixels: float
+    large_blocks: float
+
+    @property
+    def of_pilot(self) -> tuple[float, ...]:
+        return self[:3]
+
+    @property
+    def of_result(self) -> tuple[float, ...]:
+        return self[3:]
+
+
+ONLY_TV = Blend(1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
+
+
+def reach(step: float) -> int:
+    """How far the stages see along an axis with this spacing, in its pixels."""
+    blocks = sum(min(side, math.ceil(2 * side / step)) - 1 for side in SIDES)
+    return gaussian_reach(max(WIDTHS) / step) + blocks + int(RADIUS / step) + 1
+
+
+def prepared(
+    problem: Problem, tv: Field, sigma: float, autocorrelation: tuple[Lags, ...]
+) -> tuple[NoisyStack, Field]:
+    """The data and its TV result in the stages' shape, with that result continued under a mask."""
+    axes = long_axes(problem.shape)
+    unsmoothed = [math.inf] * max(len(axes) - _MAX_AXES, 0)
+    spacing = (*unsmoothed, *(problem.spacing[axis] for axis in axes[-_MAX_AXES:]))
+    shape, lags = [problem.shape[axis] for axis in axes], [autocorrelation[axis] for axis in axes]
+    origin = [problem.origin[axis] if problem.origin else 0 for axis in axes]
+    if len(axes) == 1:
+        spacing, shape, lags, origin = (
+            (math.inf, *spacing),
+            [1, *shape],
+            [(1.0,), *lags],
+            [0, *origin],
+        )
+    data, tv, threads = problem.data.reshape(-1, *shape), tv.reshape(-1, *shape), problem.threads
+    variance = None if problem.weight_map is None else problem.weight_map.reshape(data.shape) ** 2
+    if problem.valid is not None:
+        valid, steps = problem.valid.reshape(data.shape), reach(1.0)
+        tv = extended(tv, valid, steps, threads)
+        data = np.where(valid, data, tv)
+        variance = None if variance is None else extended(variance, valid, steps, threads)
+    sigma = float(np.clip(sigma, *_SIGMA_LIMITS))
+    return NoisyStack(data, sigma, variance, tuple(lags), spacing, tuple(origin), threads), tv
+
+
+def pilots(stack: NoisyStack, tv: Field) -> Iterator[Field]:
+    """The parts of the pilot, each computed when it is asked for."""
+    yield tv
+    for width in WIDTHS:
+        yield blurred(stack, width)
+
+
+def estimates(stack: NoisyStack, pilot: Field) -> Iterator[Field]:
+    """The parts of the result, each computed when it is asked for."""
+    yield pilot
+    plane = sum(map(math.isfinite, stack.spacing)) <= 2
+    first = wiener_filter(stack, pilot, BlockGrid.of(SIDES[0], 16, stack))
+    del pilot
+    yield first
+    guide = mean_of_similar(stack, first)
+    yield guide
+    guide = guide + first
+    guide *= 0.5
+    del first
+    yield wiener_filter(stack, guide, BlockGrid.of(SIDES[1], 16 if plane else 4, stack))
+
+
+def mixture(parts: Iterator[Field], shares: Sequence[float]) -> Field:
+    """The weighted mean, in new memory. Parts after the last that has a share are not read."""
+    last, whole = max(index for index, share in enumerate(shares) if share), sum(shares)
+    result = next(parts) * (shares[0] / whole)
+    for share in shares[1 : last + 1]:
+        part = next(parts)
+        if share:
+            result += part * (share / whole)
+    return result

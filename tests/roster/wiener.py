@@ -1,0 +1,3 @@
+from . import Member
+
+MEMBERS = [Member("denoise_tv_wiener", tuned=("blend",))]
