@@ -12,7 +12,7 @@ from skimage import restoration
 
 import tvrestore
 from tvrestore import denoise_tv_relaxed, denoise_tv_wiener
-from tvrestore._methods.wiener import rules, similar, stages
+from tvrestore._methods.wiener import mixture, rules, similar, stages
 
 from .common import best_psnr, noisy, photograph, psnr, race, read, run_parts, set12, table
 from .spoiled import KINDS
@@ -102,7 +102,7 @@ def constants():
         (similar, "NEIGHBOURS", (48, 136)),
         (stages, "WIDTHS", ((0.8, 1.8), (1.3, 3.0))),
         (stages, "SIDES", ((4, 16), (8, 8), (16, 16))),
-        (rules, "PULL", (0.1, 4.0)),
+        (mixture, "PULL", (0.1, 4.0)),
         (rules, "PIXELS", (2**13, 2**17)),
         (rules, "USUAL", (stages.Blend(1, 0, 0, 0.25, 0.25, 0.25, 0.25),)),
     ]

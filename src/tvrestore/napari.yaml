@@ -6,6 +6,9 @@ contributions:
     - id: tvrestore.relaxed
       title: Denoise
       python_name: tvrestore._napari.widgets.denoisers:RelaxedPanel
+    - id: tvrestore.wiener
+      title: Denoise, for the best picture
+      python_name: tvrestore._napari.widgets.denoisers:WienerPanel
     - id: tvrestore.deblur
       title: Deblur
       python_name: tvrestore._napari.widgets.deblur:DeblurPanel
@@ -33,6 +36,8 @@ contributions:
   widgets:
     - command: tvrestore.relaxed
       display_name: Denoise
+    - command: tvrestore.wiener
+      display_name: Denoise, for the best picture
     - command: tvrestore.deblur
       display_name: Deblur
     - command: tvrestore.high_order
@@ -47,16 +52,18 @@ contributions:
     napari/layers/filter:
       - command: tvrestore.relaxed
         group: tvrestore@1
-      - command: tvrestore.deblur
+      - command: tvrestore.wiener
         group: tvrestore@2
-      - command: tvrestore.high_order
+      - command: tvrestore.deblur
         group: tvrestore@3
-      - command: tvrestore.elastica
+      - command: tvrestore.high_order
         group: tvrestore@4
-      - command: tvrestore.split_bregman
+      - command: tvrestore.elastica
         group: tvrestore@5
-      - command: tvrestore.newton
+      - command: tvrestore.split_bregman
         group: tvrestore@6
+      - command: tvrestore.newton
+        group: tvrestore@7
   sample_data:
     - command: tvrestore.sample_photograph
       key: photograph

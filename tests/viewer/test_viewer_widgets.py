@@ -10,6 +10,7 @@ import tvrestore
 
 DENOISERS = {
     "Denoise": "denoise_tv_relaxed",
+    "Denoise, for the best picture": "denoise_tv_wiener",
     "Denoise, keeping gradual shading": "denoise_tv_high_order",
     "Denoise, keeping curved outlines": "denoise_elastica",
     "Denoise by split Bregman": "denoise_tv_split_bregman",
@@ -42,8 +43,9 @@ def test_from_the_menu_to_the_pixels_of_the_library(user, title):
 
     preview = user.slide(panel, 10).data
     layer = user.run(panel)
-    tuned = {name: getattr(info, name) for name in ("noise", "beta", "curvature")}
+    tuned = {name: getattr(info, name) for name in ("noise", "beta", "curvature", "blend")}
     tuned = {name: value for name, value in tuned.items() if value is not None}
+    tuned |= {"strength": 2} if info.blend else {}
     same(layer.data, solver(*arrays, 2 * info.weight, **tuned, **units))
     same(user.replay(layer), layer.data)
     same(preview, layer.data)

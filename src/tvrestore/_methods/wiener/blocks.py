@@ -26,6 +26,11 @@ _MAX_ROWS = 256  # in a block, so that a vector of blocks stays in the cache
 _COST = 20
 
 
+def block_size(side: int, step: float) -> int:
+    """The power of two that is nearest to ``side`` finest pixels, on an axis with this spacing."""
+    return int(2 ** round(math.log2(max(side / step, 1))))
+
+
 @dataclass(frozen=True)
 class BlockGrid:
     """Blocks of these ``sizes`` start at every multiple of ``steps`` in the whole image."""
@@ -35,17 +40,17 @@ class BlockGrid:
 
     @classmethod
     def of(cls, side: int, overlaps: int, stack: NoisyStack) -> "BlockGrid":
-        """Blocks about ``side`` finest pixels wide, of which ``overlaps`` cover a pixel of a plane.
+        """Blocks about ``side`` finest pixels wide, as far as the image has room.
 
-        Each size is a power of two that the image has room for.
+        Along each of the last two axes ``overlaps`` of them cover a pixel, and along others two.
         """
         sizes = [
-            min(2 ** round(math.log2(max(side / step, 1))), 2 ** int(math.log2(length)))
+            min(block_size(side, step), 2 ** int(math.log2(length)))
             for step, length in zip(stack.spacing, stack.shape, strict=True)
         ]
-        while math.prod(sizes[:-1]) > _MAX_ROWS * side**2 // 16**2:
+        while math.prod(sizes[:-1]) > min(side**2, _MAX_ROWS):
             sizes[sizes.index(max(sizes[:-1]))] //= 2
-        along = [2] * (len(sizes) - 2) + [math.isqrt(overlaps)] * 2
+        along = [2] * (len(sizes) - 2) + [overlaps] * 2
         return cls(tuple(sizes), tuple(max(n // k, 1) for n, k in zip(sizes, along, strict=True)))
 
     def around(self, core: Spans, origin: tuple[int, ...]) -> Spans:

@@ -22,7 +22,7 @@ Spans = tuple[tuple[int, int], ...]
 _PIXELS = {1: 2**14, 2: 2**16}
 _PIXELS_IN_VOLUME = 2**19
 _LONG_ROWS = 4  # times the other sides
-_WIDTH = 512  # small images lie side by side up to this width, to fill the vectors
+_WIDTH = 1024  # small images lie side by side up to this width, to fill the vectors
 
 
 @kernel

@@ -129,7 +129,8 @@ def filter_blocks(
                 _add_row(pointer(variance, (start + row) * width), one, level, width)
         for first in range(0, count, LANES):
             present = load(pointer(scratch.ones, 0), 0, HERE, min(LANES, count - first))
-            _overlap(block, scratch, first, present / (_shrink(block, scratch, first) + 1e-12))
+            left = _shrink(block, scratch, first)
+            _overlap(block, scratch, first, present / (left + 1e-20))
         _transform_slabs(sums[:-1], sizes, len(sizes), len(rows) > 0)
         for row in range(len(rows)):
             at, taper = (start + rows[row]) * width, block.row_taper[row]

@@ -6,14 +6,16 @@ from typing import Any
 from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver, TileNeeds, Traits
 from ..._core.stop_rule import StopRule
+from ..._linalg.arrays import Field
 from ..relaxation.solver import Relaxation
+from .mixture import mixture
 from .noisy import Lags
-from .stages import ONLY_TV, Blend, estimates, mixture, pilots, prepared, reach
+from .stages import ONLY_TV, Blend, estimates, pilots, prepared, reach
 
 TV = Relaxation()
 
 _TRAITS = Traits(("gap",), needs_noise=True, tiles="exact")
-_TV_SHARE = 0.2  # of the time
+_DONE = 0.2, 0.4, 0.7, 1.0  # the share of the time that has passed after each estimate
 _FIELDS = 7  # that the later stages hold at once
 
 
@@ -37,7 +39,7 @@ class Wiener(Solver):
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
         progress = problem.threads.progress
-        with progress.stage(0, _TV_SHARE):
+        with progress.stage(0, _DONE[0]):
             solution = replace(TV.solve(problem, stop), distance=None)
         if self.blend is None or self.sigma == 0:
             return solution
@@ -45,11 +47,11 @@ class Wiener(Solver):
         stack, tv = prepared(problem, solution.image, sigma, self.autocorrelation)
         pilot = mixture(pilots(stack, tv), self.blend.of_pilot)
 
-        def reported(index: int, part: Any) -> Any:
-            progress.report(_TV_SHARE + (1 - _TV_SHARE) * index / 3, solution.num_iter)
+        def reported(fraction: float, part: Field) -> Field:
+            progress.report(fraction, solution.num_iter)
             return part
 
-        image = mixture(map(reported, range(4), estimates(stack, pilot)), self.blend.of_result)
+        image = mixture(map(reported, _DONE, estimates(stack, pilot)), self.blend.of_result)
         return replace(solution, image=image.reshape(problem.data.shape))
 
     @property

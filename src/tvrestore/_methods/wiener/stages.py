@@ -1,16 +1,17 @@
 """The estimates that follow total variation, and their mixtures."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.problem import Problem
 from ..._linalg.arrays import Field, long_axes
-from .blocks import BlockGrid, wiener_filter
+from .blocks import BlockGrid, block_size, wiener_filter
 from .extension import extended
 from .gaussian import blurred, gaussian_reach
+from .mixture import mixture
 from .noisy import Lags, NoisyStack
 from .similar import RADIUS, mean_of_similar
 
@@ -46,7 +47,7 @@ ONLY_TV = Blend(1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 
 def reach(step: float) -> int:
     """How far the stages see along an axis with this spacing, in its pixels."""
-    blocks = sum(min(side, math.ceil(2 * side / step)) - 1 for side in SIDES)
+    blocks = sum(block_size(side, step) - 1 for side in SIDES)
     return gaussian_reach(max(WIDTHS) / step) + blocks + int(RADIUS / step) + 1
 
 
@@ -88,23 +89,11 @@ def estimates(stack: NoisyStack, pilot: Field) -> Iterator[Field]:
     """The parts of the result, each computed when it is asked for."""
     yield pilot
     plane = sum(map(math.isfinite, stack.spacing)) <= 2
-    first = wiener_filter(stack, pilot, BlockGrid.of(SIDES[0], 16, stack))
+    first = wiener_filter(stack, pilot, BlockGrid.of(SIDES[0], 4, stack))
     del pilot
     yield first
     guide = mean_of_similar(stack, first)
     yield guide
-    guide = guide + first
-    guide *= 0.5
+    guide = mixture((guide, first), (1, 1))
     del first
-    yield wiener_filter(stack, guide, BlockGrid.of(SIDES[1], 16 if plane else 4, stack))
-
-
-def mixture(parts: Iterator[Field], shares: Sequence[float]) -> Field:
-    """The weighted mean, in new memory. Parts after the last that has a share are not read."""
-    last, whole = max(index for index, share in enumerate(shares) if share), sum(shares)
-    result = next(parts) * (shares[0] / whole)
-    for share in shares[1 : last + 1]:
-        part = next(parts)
-        if share:
-            result += part * (share / whole)
-    return result
+    yield wiener_filter(stack, guide, BlockGrid.of(SIDES[1], 4 if plane else 2, stack))

@@ -14,7 +14,7 @@ from .recipe import Recipe
 Window = tuple[slice, ...]
 Callback = Callable[[tvrestore.Progress], object]
 
-_TUNED = "weight", "noise", "beta", "curvature"
+_TUNED = "weight", "noise", "beta", "curvature", "blend"
 # Pixels along the screen's axes. Smaller tiles appear sooner, but spend more on their halos.
 _TILE_SIDE = {2: 1024, 3: 512}
 
@@ -81,9 +81,11 @@ class Level:
         return self.tuned
 
     def tuned_keywords(self, strength: float, callback: Callback) -> dict[str, Any]:
-        """The arguments with nothing left to tune, and the weight times ``strength``."""
+        """The arguments with nothing left to tune, and the smoothing times ``strength``."""
         info = self.tune(callback)
         tuned = {name: getattr(info, name) for name in _TUNED if getattr(info, name) is not None}
+        if info.blend is not None:  # the weight alone reaches only the Wiener filter's pilot
+            tuned["strength"] = strength
         return {**self.keywords, **tuned, "weight": _times(info.weight, strength)}
 
     def viewing_chunks(self) -> dict[int, int]:

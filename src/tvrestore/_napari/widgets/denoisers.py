@@ -17,6 +17,12 @@ class RelaxedPanel(Panel):
     own: ClassVar = {"isotropic": _ISOTROPIC, "method": _METHOD}
 
 
+class WienerPanel(Panel):
+    solver = "denoise_tv_wiener"
+    purpose = "The noisy image. This method gives the best picture, with texture and soft detail."
+    preview_side = 1024
+
+
 class HighOrderPanel(Panel):
     solver = "denoise_tv_high_order"
     purpose = "The noisy image. This method keeps gradual shading from turning into flat patches."
