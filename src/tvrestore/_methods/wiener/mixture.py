@@ -47,7 +47,7 @@ def least_on_simplex(form: Field) -> Field:
     return best / best.sum()
 
 
-def best_shares(risk: Callable[[Shares], float], usual: Shares, pixels: int) -> Shares:
+def best_shares(risk: Callable[[Shares], float], usual: Shares, pixels: float) -> Shares:
     """The mixture with the least risk, drawn towards the ``usual`` one as far as that is in doubt.
 
     The risk, estimated on so many ``pixels``, is quadratic in the shares. So each estimate alone

@@ -4,7 +4,10 @@ The blend is always the one that suits the automatic weight at a strength of 1. 
 caller's weight or strength, it would undo them.
 """
 
+import math
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver
@@ -46,9 +49,19 @@ class _Trial(Wiener):
         return Solution(image.reshape(problem.data.shape), 0, 0.0)
 
 
+def _independent_pixels(sample: TuningSample) -> float:
+    """How many pixels of even, white noise would give as steady an estimate of the risk."""
+    problem = sample.problem
+    area = math.prod(2 * float(np.square(lags).sum()) - 1 for lags in sample.autocorrelation)
+    if problem.weight_map is not None:  # a few bright pixels may have most of the noise
+        variance = np.square(problem.weight_map, dtype=float)
+        area *= float(np.square(variance).sum() / variance.sum())
+    return max(problem.num_valid, 1) / area
+
+
 def _best_blend(solver: Wiener, sample: TuningSample, weight: float) -> Blend:
     sure, trial = Sure(sample, PIXELS), _Trial(autocorrelation=solver.autocorrelation)
-    computed, pixels = trial.computed, min(sample.problem.num_valid, PIXELS)
+    computed, pixels = trial.computed, _independent_pixels(sample.at_most(PIXELS))
 
     def risk(shares: Shares) -> float:
         return sure(replace(trial, shares=shares), weight)
