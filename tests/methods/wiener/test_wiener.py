@@ -98,8 +98,9 @@ def test_any_number_of_axes(shape):
 
 def test_an_edge_does_not_ring():
     clean = 1.0 * (np.indices((256, 96))[1] > 45)
-    profile = (denoise_tv_wiener(noisy(clean, 0.05).astype("f4")) - clean).mean(axis=0)
-    assert np.abs(profile).max() < 0.015
+    profile = denoise_tv_wiener(noisy(clean, 0.05).astype("f4")).mean(axis=0)
+    assert profile.min() > -0.003 and profile.max() < 1.003
+    assert profile[46] - profile[45] > 0.95
 
 
 def test_the_error_does_not_follow_the_grid_of_blocks():

@@ -41,7 +41,7 @@ def block_by_block(stack, pilot, grid):
     data, pilot, variance = padded(stack, pilot, 16)
     outer = functools.partial(functools.reduce, np.multiply.outer)
     spectrum = outer(list(map(line_spectrum, grid.sizes, stack.autocorrelation))) * SIGMA**2
-    taper = outer([np.kaiser(size, 2) for size in grid.sizes])
+    taper = outer([np.kaiser(size, 3) for size in grid.sizes])
     starts = [
         [at + 16 for at in range(1 - size, length) if (at + origin) % step == 0]
         for size, step, length, origin in zip(

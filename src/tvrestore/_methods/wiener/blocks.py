@@ -20,7 +20,9 @@ from .noisy import Lags, NoisyStack
 from .patches import Part, Patch, Spans, for_each_part, grid_offsets
 from .shrink import Block, Scratch, filter_blocks
 
-_TAPER = 2.0  # of the Kaiser window under which blocks are averaged, to hide their borders
+# Of the Kaiser window under which blocks are averaged. With 2 their grid shows in the error, and 4
+# costs 0.01 dB.
+_TAPER = 3.0
 _MIN_SPECTRUM = 0.01  # along an axis: an estimate of less is not to be trusted
 _MAX_ROWS = 256  # in a block, so that a vector of blocks stays in the cache
 _COST = 20
