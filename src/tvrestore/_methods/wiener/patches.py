@@ -21,6 +21,7 @@ Spans = tuple[tuple[int, int], ...]
 # In the core of a patch, by the number of axes. With more axes, more of a patch is margin.
 _PIXELS = {1: 2**14, 2: 2**16}
 _PIXELS_IN_VOLUME = 2**19
+_MARGIN = 12  # about the widest
 _LONG_ROWS = 4  # times the other sides
 _WIDTH = 1024  # small images lie side by side up to this width, to fill the vectors
 
@@ -130,7 +131,8 @@ def _parts(count: int, shape: tuple[int, ...]) -> Iterator[Part]:
     while math.prod(sides := np.divide(shape, cuts)) > pixels:
         sides[-1] /= _LONG_ROWS
         cuts[sides.argmax()] += 1
-    together = max(1, min(_WIDTH // shape[-1], pixels // math.prod(shape)))
+    mirrored = math.prod(min(3 * length - 2, length + 2 * _MARGIN) for length in shape)
+    together = max(1, min(_WIDTH // shape[-1], 2 * pixels // mirrored))
     for images, *core in itertools.product(
         split(count, -(-count // together)), *map(split, shape, cuts)
     ):

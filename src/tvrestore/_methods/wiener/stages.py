@@ -18,7 +18,8 @@ from .similar import RADIUS, mean_of_similar
 # In finest pixels. `python -m benchmarks.wiener constants` measures them.
 WIDTHS = 1.0, 2.4  # of the Gaussian filters in the pilot
 SIDES = 8, 16  # of the blocks in the two Wiener filters
-_MAX_AXES = 4  # with more, the mirrored margins would dwarf the image
+_MAX_AXES = 4  # any before these join the stack, since mirrored margins would dwarf the image
+_FLAT_AXIS = 1, math.inf, (1.0,), 0  # makes a line a plane: length, spacing, lags and origin
 _SIGMA_LIMITS = 1e-20, 1e20  # the data is near 1, and float32 must hold it in units of the noise
 
 
@@ -55,27 +56,21 @@ def prepared(
     problem: Problem, tv: Field, sigma: float, autocorrelation: tuple[Lags, ...]
 ) -> tuple[NoisyStack, Field]:
     """The data and its TV result in the stages' shape, with that result continued under a mask."""
-    axes = long_axes(problem.shape)
-    unsmoothed = [math.inf] * max(len(axes) - _MAX_AXES, 0)
-    spacing = (*unsmoothed, *(problem.spacing[axis] for axis in axes[-_MAX_AXES:]))
-    shape, lags = [problem.shape[axis] for axis in axes], [autocorrelation[axis] for axis in axes]
-    origin = [problem.origin[axis] if problem.origin else 0 for axis in axes]
-    if len(axes) == 1:
-        spacing, shape, lags, origin = (
-            (math.inf, *spacing),
-            [1, *shape],
-            [(1.0,), *lags],
-            [0, *origin],
-        )
+    origin = problem.origin or (0,) * len(problem.shape)
+    axes = [
+        (problem.shape[axis], problem.spacing[axis], autocorrelation[axis], origin[axis])
+        for axis in long_axes(problem.shape)[-_MAX_AXES:]
+    ]
+    shape, spacing, lags, origin = zip(*[_FLAT_AXIS] * (len(axes) == 1), *axes, strict=True)
     data, tv, threads = problem.data.reshape(-1, *shape), tv.reshape(-1, *shape), problem.threads
     variance = None if problem.weight_map is None else problem.weight_map.reshape(data.shape) ** 2
     if problem.valid is not None:
-        valid, steps = problem.valid.reshape(data.shape), reach(1.0)
+        valid, steps = problem.valid.reshape(data.shape), sum(map(reach, spacing))
         tv = extended(tv, valid, steps, threads)
         data = np.where(valid, data, tv)
         variance = None if variance is None else extended(variance, valid, steps, threads)
     sigma = float(np.clip(sigma, *_SIGMA_LIMITS))
-    return NoisyStack(data, sigma, variance, tuple(lags), spacing, tuple(origin), threads), tv
+    return NoisyStack(data, sigma, variance, lags, spacing, origin, threads), tv
 
 
 def pilots(stack: NoisyStack, tv: Field) -> Iterator[Field]:
@@ -88,7 +83,7 @@ def pilots(stack: NoisyStack, tv: Field) -> Iterator[Field]:
 def estimates(stack: NoisyStack, pilot: Field) -> Iterator[Field]:
     """The parts of the result, each computed when it is asked for."""
     yield pilot
-    plane = sum(map(math.isfinite, stack.spacing)) <= 2
+    plane = len(stack.shape) == 2
     first = wiener_filter(stack, pilot, BlockGrid.of(SIDES[0], 4, stack))
     del pilot
     yield first
