@@ -139,8 +139,8 @@ def speed():
 def _peers():
     """Other libraries' denoisers. Each is told the noise, or has the setting best for Set12."""
     peers = {
-        "Gaussian filter": lambda image: gaussian_filter(image, 0.95),
-        "denoise_tv_chambolle": lambda image: restoration.denoise_tv_chambolle(image, 0.08),
+        "Gaussian filter": lambda image: gaussian_filter(image, 0.85),
+        "denoise_tv_chambolle": lambda image: restoration.denoise_tv_chambolle(image, 0.075),
         "denoise_nl_means": _non_local_means,
     }
     if find_spec("pywt"):
