@@ -104,6 +104,7 @@ def constants():
         (stages, "SIDES", ((4, 16), (8, 8), (16, 16))),
         (mixture, "PULL", (0.1, 4.0)),
         (rules, "PIXELS", (2**13, 2**17)),
+        (rules, "WEIGHT_PIXELS", (2**17,)),
         (rules, "USUAL", (stages.Blend(1, 0, 0, 0.25, 0.25, 0.25, 0.25),)),
     ]
 

@@ -24,6 +24,7 @@ from .stages import ONLY_TV, Blend, estimates, pilots, prepared
 # `python -m benchmarks.wiener constants` measures these.
 USUAL = Blend(0.8, 0.1, 0.1, 0.0, 0.25, 0.35, 0.4)  # what a sample too small to tell gets
 PIXELS = 2**15  # on which the blend is tuned
+WEIGHT_PIXELS = 2**15  # and the weight, which matters less here than for TV alone
 
 
 @dataclass
@@ -82,7 +83,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Wiener, float]:
     """The weight that is best for total variation alone, and the blend that is best with it."""
     solver, progress = _with_noise(solver, sample), sample.problem.threads.progress
     with progress.stage(0, 0.5):
-        _, weight = rules.least_risk(TV, sample)
+        _, weight = rules.least_risk(TV, sample.at_most(WEIGHT_PIXELS))
     if solver.blend is None:
         with progress.stage(0.5, 1):
             solver = replace(
