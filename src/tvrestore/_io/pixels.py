@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,10 @@ class Pixels:
         self.dtype = np.dtype(dtype).newbyteorder("=")
         self.chunks = chunks
 
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
     def __getitem__(self, window: Window) -> NDArray[Any]:
         bounds = (part.indices(n)[:2] for part, n in zip(window, self.shape, strict=True))
         with reading():
@@ -59,12 +63,28 @@ class Pixels:
     def read(self, window: Window) -> NDArray[Any]:
         raise NotImplementedError
 
+    def as_dask(self) -> Any:
+        """A lazy array of the stored values, in chunks of about a plane."""
+        import dask.array
+
+        most = min(math.prod(self.shape[-3 if self.shape[-1] <= 4 else -2 :]), WINDOW_SIZE)
+        chunks = extent(next(windows(self.shape, self.chunks, most)))
+        meta = np.empty((0,) * len(self.shape), self.dtype)
+        return dask.array.from_array(
+            self, chunks, name=False, fancy=False, getitem=_any_window, meta=meta
+        )
+
+
+def _any_window(pixels: Pixels, index: Window) -> NDArray[Any]:
+    return np.asarray(pixels[index])
+
 
 class Wrapped(Pixels):
-    """A NumPy or zarr array."""
+    """A NumPy, zarr or dask array."""
 
     def __init__(self, array: Any) -> None:
-        super().__init__(array.shape, array.dtype, getattr(array, "chunks", None))
+        chunks = getattr(array, "chunksize", getattr(array, "chunks", None))
+        super().__init__(array.shape, array.dtype, chunks)
         self._array = array
 
     def read(self, window: Window) -> NDArray[Any]:
@@ -72,18 +92,27 @@ class Wrapped(Pixels):
 
 
 class Arranged(Pixels):
-    """Axes in another order. Those left out of ``order`` must have length 1."""
+    """Axes in another order, in which None is a new axis of length 1.
 
-    def __init__(self, source: Pixels, order: Sequence[int]) -> None:
-        chunks = source.chunks and tuple(source.chunks[axis] for axis in order)
-        super().__init__([source.shape[axis] for axis in order], source.dtype, chunks)
-        self._source, self._order = source, tuple(order)
+    Of an axis that ``order`` leaves out, the first entry is taken, or the one that ``at`` gives.
+    """
+
+    def __init__(
+        self, source: Pixels, order: Sequence[int | None], at: Mapping[int, int] | None = None
+    ) -> None:
+        def arranged(sizes: Shape) -> Shape:
+            return tuple(1 if axis is None else sizes[axis] for axis in order)
+
+        chunks = source.chunks and arranged(source.chunks)
+        super().__init__(arranged(source.shape), source.dtype, chunks)
+        self._source, self._order, self._at = source, tuple(order), dict(at or {})
 
     def read(self, window: Window) -> NDArray[Any]:
-        parts, axes = dict(zip(self._order, window, strict=True)), range(len(self._source.shape))
-        values = self._source[tuple(parts.get(axis, slice(0, 1)) for axis in axes)]
-        rest = [axis for axis in axes if axis not in parts]
-        return values.transpose(*self._order, *rest).reshape(extent(window))
+        parts = {a: part for a, part in zip(self._order, window, strict=True) if a is not None}
+        starts = {a: self._at.get(a, 0) for a in range(self._source.ndim) if a not in parts}
+        parts |= {axis: slice(start, start + 1) for axis, start in starts.items()}
+        values = self._source[tuple(parts[axis] for axis in range(self._source.ndim))]
+        return values.transpose(*parts).reshape(extent(window))
 
 
 class LookedUp(Pixels):
@@ -102,10 +131,14 @@ class LookedUp(Pixels):
 
 
 class Reduced(Pixels):
-    """The next level of a pyramid: the means of the valid pixels in blocks."""
+    """The next level of a pyramid: the means of the valid pixels in blocks.
 
-    def __init__(self, source: Pixels, shape: Shape, nodata: float | None) -> None:
+    Where ``sampled``, which is broadcast to the level, is true, a block's first pixel is taken.
+    """
+
+    def __init__(self, source: Pixels, shape: Shape, nodata: float | None, sampled: Any) -> None:
         super().__init__(shape, source.dtype)
+        self._sampled = np.broadcast_to(sampled, shape) if np.any(sampled) else None
         self._source, self._nodata = source, np.nan if nodata is None else nodata
 
     def _edges(self, axis: int, part: slice) -> NDArray[np.intp]:
@@ -126,14 +159,18 @@ class Reduced(Pixels):
     def read(self, window: Window) -> NDArray[Any]:
         edges = [self._edges(axis, part) for axis, part in enumerate(window)]
         values = self._source[tuple(slice(e[0], max(e[-1], e[-2] + 1)) for e in edges)]
-        valid = np.isfinite(values) & (values != self._nodata)
+        source, valid = values, np.isfinite(values) & (values != self._nodata)
         if valid.all():
             values = self._means(values, edges)
         else:
             total, share = (self._means(a, edges) for a in (np.where(valid, values, 0), valid))
             values = np.full(share.shape, self._nodata, float)
             np.divide(total, share, out=values, where=share > 0)
-        return values if self.dtype.kind == "f" else np.rint(values)
+        values = values if self.dtype.kind == "f" else np.rint(values)
+        if self._sampled is None:
+            return values
+        firsts = source[np.ix_(*(each[:-1] - each[0] for each in edges))]
+        return np.where(self._sampled[window], firsts, values.astype(self.dtype))
 
     def pieces(self, unit: Shape | None = None) -> Iterator[Piece]:
         """All of this level, in windows that each read a bounded part of the one above."""
