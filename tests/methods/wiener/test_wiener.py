@@ -106,8 +106,9 @@ def test_an_edge_does_not_ring():
 def test_the_error_does_not_follow_the_grid_of_blocks():
     clean = gaussian_filter(skimage.data.camera() / 255, 2)
     error = denoise_tv_wiener(noisy(clean, 0.1).astype("f4")) - clean
-    jumps = [rms(np.diff(error)[:, phase::4]) for phase in range(4)]
-    assert max(jumps) < 1.1 * min(jumps)
+    for lines in error, error.T:
+        jumps = [rms(np.diff(lines)[:, phase::8]) for phase in range(8)]
+        assert max(jumps) < 1.1 * min(jumps)
 
 
 def test_pixels_beside_a_mask_are_restored_nearly_as_well_as_without():

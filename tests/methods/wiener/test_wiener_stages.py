@@ -41,7 +41,7 @@ def block_by_block(stack, pilot, grid):
     data, pilot, variance = padded(stack, pilot, 16)
     outer = functools.partial(functools.reduce, np.multiply.outer)
     spectrum = outer(list(map(line_spectrum, grid.sizes, stack.autocorrelation))) * SIGMA**2
-    taper = outer([np.kaiser(size, 3) for size in grid.sizes])
+    taper = outer([np.kaiser(size, 4) for size in grid.sizes])
     starts = [
         [at + 16 for at in range(1 - size, length) if (at + origin) % step == 0]
         for size, step, length, origin in zip(
@@ -117,7 +117,7 @@ def test_cutting_into_patches_changes_only_the_rounding(shape, monkeypatch):
     stack, guide = stack_of(shape, varying=True)
 
     def results():
-        filtered = wiener_filter(stack, guide, BlockGrid.of(8, 4, stack))
+        filtered = wiener_filter(stack, guide, BlockGrid.of(8, (4, 4), stack))
         return filtered, similar.mean_of_similar(stack, guide / 4), blurred(stack, 1.0)
 
     whole = results()

@@ -17,12 +17,12 @@ from ..._jit.simd import LANES
 from ..._linalg.arrays import Field, aligned, strides_of
 from ..._noise.blocks import cosine_matrix
 from .noisy import Lags, NoisyStack
-from .patches import Part, Patch, Spans, for_each_part, grid_offsets
+from .patches import Part, Spans, for_each_part, grid_offsets, patch_of
 from .shrink import Block, Scratch, filter_blocks
 
-# Of the Kaiser window under which blocks are averaged. With 2 their grid shows in the error, and 4
+# Of the Kaiser window under which blocks are averaged. With 3 their grid shows in the error, and 5
 # costs 0.01 dB.
-_TAPER = 3.0
+_TAPER = 4.0
 _MIN_SPECTRUM = 0.01  # along an axis: an estimate of less is not to be trusted
 _MAX_ROWS = 256  # in a block, so that a vector of blocks stays in the cache
 _COST = 20
@@ -41,10 +41,10 @@ class BlockGrid:
     steps: tuple[int, ...]
 
     @classmethod
-    def of(cls, side: int, overlaps: int, stack: NoisyStack) -> "BlockGrid":
+    def of(cls, side: int, overlaps: tuple[int, int], stack: NoisyStack) -> "BlockGrid":
         """Blocks about ``side`` finest pixels wide, as far as the image has room.
 
-        Along each of the last two axes ``overlaps`` of them cover a pixel, and along others two.
+        ``overlaps`` of them cover a pixel along the last two axes, and two along any other.
         """
         sizes = [
             min(block_size(side, step), 2 ** int(math.log2(length)))
@@ -52,7 +52,7 @@ class BlockGrid:
         ]
         while math.prod(sizes[:-1]) > min(side**2, _MAX_ROWS):
             sizes[sizes.index(max(sizes[:-1]))] //= 2
-        along = [2] * (len(sizes) - 2) + [overlaps] * 2
+        along = [2] * (len(sizes) - 2) + list(overlaps)
         return cls(tuple(sizes), tuple(max(n // k, 1) for n, k in zip(sizes, along, strict=True)))
 
     def around(self, core: Spans, origin: tuple[int, ...]) -> Spans:
@@ -89,7 +89,7 @@ def _filter_part(
     stack: NoisyStack, pilot: Field, grid: BlockGrid, result: Field, part: Part
 ) -> None:
     (*sizes, size), (*steps, step), real = grid.sizes, grid.steps, stack.data.dtype
-    patch = Patch(part, grid.around(part.core, stack.origin), phases=step)
+    patch = patch_of(part, grid.around(part.core, stack.origin), phases=step)
     strides = strides_of(patch.shape[:-1])
     rows = grid_offsets([range(n) for n in sizes], strides)
     places = [range(0, m - n + 1, k) for m, n, k in zip(patch.shape, sizes, steps, strict=False)]

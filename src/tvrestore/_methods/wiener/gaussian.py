@@ -9,7 +9,7 @@ from ..._jit.compile import kernel
 from ..._jit.simd import HERE, LANES, fma, load, pointer, store
 from ..._linalg.arrays import Field
 from .noisy import NoisyStack
-from .patches import Part, Patch, for_each_part
+from .patches import Part, for_each_part, patch_of
 
 _COST = 4
 
@@ -34,7 +34,7 @@ def gaussian_reach(width: float) -> int:
 
 def _blur_part(stack: NoisyStack, width: float, result: Field, part: Part) -> None:
     margins = [gaussian_reach(width / step) for step in stack.spacing]
-    patch = Patch(part, part.widened(margins))
+    patch = patch_of(part, part.widened(margins))
     source, target = patch.read(stack.data), patch.zeros(result.dtype)
     for margin, step, stride in zip(margins, stack.spacing, patch.strides, strict=True):
         if margin:

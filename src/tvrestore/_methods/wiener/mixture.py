@@ -12,7 +12,7 @@ from ..._linalg.arrays import Field, read_only
 
 Shares = tuple[float, ...]
 
-PULL = 1.0  # in standard errors of the risk. `python -m benchmarks.wiener constants` measures it.
+PULL = 4.0  # in standard errors of the risk. `python -m benchmarks.wiener constants` measures it.
 
 
 @kernel

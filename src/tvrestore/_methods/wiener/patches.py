@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -81,7 +81,7 @@ class Patch:
         The pixels of one phase in a row.
     """
 
-    def __init__(self, part: Part, outer: Spans, phases: int = 1) -> None:
+    def __init__(self, part: Part, outer: Spans, phases: int) -> None:
         self.shape = tuple(stop - start for start, stop in outer)
         strides, size = strides_of(part.shape), math.prod(part.shape)
         index = [_mirrored(*span, n) for span, n in zip(outer, part.shape, strict=True)]
@@ -123,6 +123,12 @@ class Patch:
     def strides(self) -> tuple[int, ...]:
         """The offset in a buffer of the next pixel along each axis, if there is one phase."""
         return strides_of((*self.shape[:-1], self.width))
+
+
+@lru_cache(64)
+def patch_of(part: Part, outer: Spans, phases: int = 1) -> Patch:
+    """Channels, tiles and the frames of a series all have the same patches."""
+    return Patch(part, outer, phases)
 
 
 def _parts(count: int, shape: tuple[int, ...]) -> Iterator[Part]:

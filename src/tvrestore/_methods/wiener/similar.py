@@ -15,7 +15,7 @@ from ..._jit.compile import kernel
 from ..._jit.simd import HERE, LANES, dot, fma, load, maximum, pointer, store
 from ..._linalg.arrays import Field
 from .noisy import NoisyStack
-from .patches import Indices, Part, Patch, for_each_part
+from .patches import Indices, Part, for_each_part, patch_of
 
 # `python -m benchmarks.wiener constants` measures both.
 NEIGHBOURS = 96  # the nearest pixels that are compared, at least
@@ -57,7 +57,7 @@ def _average_part(stack: NoisyStack, guide: Field, result: Field, part: Part) ->
     window = _window(stack.spacing, tuple(min(n, 2 * RADIUS) for n in stack.shape), NEIGHBOURS)
     smoothed, real = np.isfinite(stack.spacing), stack.data.dtype
     margins = np.abs(window).max(axis=0, initial=0) + smoothed
-    patch = Patch(part, part.widened(margins.tolist()))
+    patch = patch_of(part, part.widened(margins.tolist()))
     nearest = np.array(patch.strides)[smoothed].tolist()
     cross = (0, *nearest, *(-stride for stride in nearest))
     unit = 2 * BANDWIDTH * math.sqrt(len(cross)) * stack.sigma

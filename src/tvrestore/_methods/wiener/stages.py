@@ -18,6 +18,8 @@ from .similar import RADIUS, mean_of_similar
 # In finest pixels. `python -m benchmarks.wiener constants` measures them.
 WIDTHS = 1.0, 2.4  # of the Gaussian filters in the pilot
 SIDES = 8, 16  # of the blocks in the two Wiener filters
+OVERLAPS = (2, 4), (2, 4)  # for each filter, as in `BlockGrid.of`
+_OVERLAPS_IN_VOLUME = (4, 4), (2, 2)
 _MAX_AXES = 4  # any before these join the stack, since mirrored margins would dwarf the image
 _FLAT_AXIS = 1, math.inf, (1.0,), 0  # makes a line a plane: length, spacing, lags and origin
 _SIGMA_LIMITS = 1e-20, 1e20  # the data is near 1, and float32 must hold it in units of the noise
@@ -83,12 +85,12 @@ def pilots(stack: NoisyStack, tv: Field) -> Iterator[Field]:
 def estimates(stack: NoisyStack, pilot: Field) -> Iterator[Field]:
     """The parts of the result, each computed when it is asked for."""
     yield pilot
-    plane = len(stack.shape) == 2
-    first = wiener_filter(stack, pilot, BlockGrid.of(SIDES[0], 4, stack))
+    small, large = OVERLAPS if len(stack.shape) == 2 else _OVERLAPS_IN_VOLUME
+    first = wiener_filter(stack, pilot, BlockGrid.of(SIDES[0], small, stack))
     del pilot
     yield first
     guide = mean_of_similar(stack, first)
     yield guide
     guide = mixture((guide, first), (1, 1))
     del first
-    yield wiener_filter(stack, guide, BlockGrid.of(SIDES[1], 4 if plane else 2, stack))
+    yield wiener_filter(stack, guide, BlockGrid.of(SIDES[1], large, stack))
