@@ -22,6 +22,11 @@ SIGMA = 25 / 255
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "quality-against-time.png"
 COLOUR = "kodim01.png", "kodim03.png", "kodim05.png", "kodim23.png", "mcmaster_1.tif"
 BOTH = denoise_tv_relaxed, denoise_tv_wiener
+LABELS = {  # those that have no room above their points
+    "denoise_tv_relaxed": ((-6, -8), "right"),
+    "denoise_tv_chambolle": ((0, -13), "center"),
+    "denoise_tv_newton": ((0, -13), "center"),
+}
 
 
 def decibels(*values):
@@ -162,9 +167,8 @@ def _draw(points, ours):
         chosen = [point for name, point in points.items() if (name in ours) == own]
         axes.scatter(*np.transpose(chosen), color=colour, marker=marker, label=label)
     for name, point in points.items():
-        below = name in ("denoise_tv_relaxed", "denoise_tv_chambolle", "denoise_nl_means")
-        shift = 0, -13 if below else 7
-        axes.annotate(name, point, shift, textcoords="offset points", ha="center", size=8)
+        shift, align = LABELS.get(name, ((0, 7), "center"))
+        axes.annotate(name, point, shift, textcoords="offset points", ha=align, size=8)
     axes.set(xscale="log", xlabel="milliseconds for 512×512 pixels", ylabel="PSNR on Set12, dB")
     axes.margins(0.12)
     axes.legend(loc="upper left")
