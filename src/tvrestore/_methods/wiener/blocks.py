@@ -17,7 +17,7 @@ from ..._jit.simd import LANES
 from ..._linalg.arrays import Field, aligned, strides_of
 from ..._noise.blocks import cosine_matrix
 from .noisy import Lags, NoisyStack
-from .patches import Part, Spans, for_each_part, grid_offsets, patch_of
+from .patches import Part, Spans, by_parts, grid_offsets, patch_of
 from .shrink import Block, Scratch, filter_blocks
 
 # Of the Kaiser window under which blocks are averaged. With 3 their grid shows in the error, and 5
@@ -116,7 +116,6 @@ def wiener_filter(stack: NoisyStack, pilot: Field, grid: BlockGrid) -> Field:
     ``G`` is the pilot's coefficient and ``v`` the noise's variance there. A block keeps its mean,
     and counts in inverse proportion to the noise that is left in it.
     """
-    result = np.empty_like(stack.data)
-    task = functools.partial(_filter_part, stack, pilot, grid, result)
-    for_each_part(task, stack.data, stack.threads, _COST)
-    return result
+    return by_parts(
+        functools.partial(_filter_part, stack, pilot, grid), stack.data, stack.threads, _COST
+    )

@@ -9,7 +9,7 @@ from ..._jit.compile import kernel
 from ..._jit.simd import HERE, LANES, fma, load, pointer, store
 from ..._linalg.arrays import Field
 from .noisy import NoisyStack
-from .patches import Part, for_each_part, patch_of
+from .patches import Part, by_parts, patch_of
 
 _COST = 4
 
@@ -46,7 +46,4 @@ def _blur_part(stack: NoisyStack, width: float, result: Field, part: Part) -> No
 
 def blurred(stack: NoisyStack, width: float) -> Field:
     """The data under a Gaussian of this standard deviation, in finest pixels."""
-    result = np.empty_like(stack.data)
-    task = functools.partial(_blur_part, stack, width, result)
-    for_each_part(task, stack.data, stack.threads, _COST)
-    return result
+    return by_parts(functools.partial(_blur_part, stack, width), stack.data, stack.threads, _COST)

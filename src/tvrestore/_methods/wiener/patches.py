@@ -145,7 +145,11 @@ def _parts(count: int, shape: tuple[int, ...]) -> Iterator[Part]:
         yield Part(shape, images, tuple(core))
 
 
-def for_each_part(task: Callable[[Part], None], stack: Field, threads: Threads, cost: int) -> None:
-    """Run a task that costs so many updates a pixel. The parts do not depend on the threads."""
-    tasks = [partial(task, part) for part in _parts(len(stack), stack.shape[1:])]
-    threads.run(tasks, cost * stack.size)
+def by_parts(
+    fill: Callable[[Field, Part], None], like: Field, threads: Threads, cost: int
+) -> Field:
+    """A new stack, filled at a ``cost`` in updates a pixel. No part depends on the threads."""
+    result = np.empty_like(like)
+    tasks = [partial(fill, result, part) for part in _parts(len(like), like.shape[1:])]
+    threads.run(tasks, cost * like.size)
+    return result

@@ -15,7 +15,7 @@ from ..._jit.compile import kernel
 from ..._jit.simd import HERE, LANES, dot, fma, load, maximum, pointer, store
 from ..._linalg.arrays import Field
 from .noisy import NoisyStack
-from .patches import Indices, Part, for_each_part, patch_of
+from .patches import Indices, Part, by_parts, patch_of
 
 # `python -m benchmarks.wiener constants` measures both.
 NEIGHBOURS = 96  # the nearest pixels that are compared, at least
@@ -71,7 +71,6 @@ def _average_part(stack: NoisyStack, guide: Field, result: Field, part: Part) ->
 
 def mean_of_similar(stack: NoisyStack, guide: Field) -> Field:
     """Average each noisy pixel with those nearby whose surroundings in the guide are alike."""
-    result = np.empty_like(stack.data)
-    task = functools.partial(_average_part, stack, guide, result)
-    for_each_part(task, stack.data, stack.threads, _COST)
-    return result
+    return by_parts(
+        functools.partial(_average_part, stack, guide), stack.data, stack.threads, _COST
+    )
