@@ -1,0 +1,113 @@
+"""The rules that choose the TV weight and the blend.
+
+The blend is always the one that suits the automatic weight at a strength of 1. Tuned for the
+caller's weight or strength, it would undo them.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._core.problem import Problem, Solution
+from ..._core.solver import Solver
+from ..._core.stop_rule import StopRule
+from ..._linalg.arrays import Field
+from ..._weights import rules
+from ..._weights.sure import Sure
+from ..._weights.tuning_sample import Rule, TuningSample
+from .mixture import Shares, best_shares, mixture
+from .noisy import NoisyStack
+from .solver import TV, Wiener
+from .stages import ONLY_TV, Blend, estimates, pilots, prepared
+
+# `python -m benchmarks.wiener constants` measures these.
+USUAL = Blend(0.8, 0.1, 0.1, 0.0, 0.25, 0.35, 0.4)  # what a sample too small to tell gets
+PIXELS = 2**15  # on which the blend is tuned
+WEIGHT_PIXELS = 2**15  # and the weight, which matters less here than for TV alone
+
+
+@dataclass
+class _Computed:
+    """The estimates for the one problem that a `Sure` poses again and again."""
+
+    stack: NoisyStack | None = None
+    parts: list[Field] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Trial(Wiener):
+    """Mixes the parts that were computed last, and starts with those of the pilot.
+
+    `Sure` remembers its results by solver. The two mixtures differ in their number of shares.
+    """
+
+    shares: Shares = ()
+    computed: _Computed = field(default_factory=_Computed, compare=False)
+
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
+        if not self.computed.parts:
+            stack, tv = prepared(problem, TV.solve(problem, stop).image, 1.0, self.autocorrelation)
+            self.computed.stack, self.computed.parts = stack, list(pilots(stack, tv))
+        image = mixture(self.computed.parts, self.shares)
+        return Solution(image.reshape(problem.data.shape), 0, 0.0)
+
+
+def _independent_pixels(sample: TuningSample) -> float:
+    """How many pixels of even, white noise would give as steady an estimate of the risk."""
+    problem = sample.problem
+    area = math.prod(2 * float(np.square(lags).sum()) - 1 for lags in sample.autocorrelation)
+    if problem.weight_map is not None:  # a few bright pixels may have most of the noise
+        variance = np.square(problem.weight_map, dtype=float)
+        area *= float(np.square(variance).sum() / variance.sum())
+    return max(problem.num_valid, 1) / area
+
+
+def _best_blend(solver: Wiener, sample: TuningSample, weight: float) -> Blend:
+    sure, trial = Sure(sample, PIXELS), _Trial(autocorrelation=solver.autocorrelation)
+    computed, pixels = trial.computed, _independent_pixels(sample.at_most(PIXELS))
+
+    def risk(shares: Shares) -> float:
+        return sure(replace(trial, shares=shares), weight)
+
+    of_pilot = best_shares(risk, USUAL.of_pilot, pixels)
+    assert computed.stack is not None
+    computed.parts = list(estimates(computed.stack, mixture(computed.parts, of_pilot)))
+    return Blend(*of_pilot, *best_shares(risk, USUAL.of_result, pixels))
+
+
+def _with_noise(solver: Solver, sample: TuningSample) -> Wiener:
+    assert isinstance(solver, Wiener)
+    lags = tuple(tuple(map(float, each)) for each in sample.autocorrelation)
+    return replace(solver, sigma=sample.sigma / sample.problem.scale, autocorrelation=lags)
+
+
+def least_risk(solver: Solver, sample: TuningSample) -> tuple[Wiener, float]:
+    """The weight that is best for total variation alone, and the blend that is best with it."""
+    solver, progress = _with_noise(solver, sample), sample.problem.threads.progress
+    with progress.stage(0, 0.5):
+        _, weight = rules.least_risk(TV, sample.at_most(WEIGHT_PIXELS))
+    if solver.blend is None:
+        with progress.stage(0.5, 1):
+            solver = replace(
+                solver, blend=_best_blend(solver, sample, weight) if weight else ONLY_TV
+            )
+    return solver, weight
+
+
+def for_given_weight(solver: Solver, sample: TuningSample, weight: float) -> Wiener:
+    """Fill in the noise, and the blend unless that is given too."""
+    solver = _with_noise(solver, sample)
+    return least_risk(solver, sample)[0] if solver.blend is None else solver
+
+
+def discrepancy(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
+    """The weight at which the last stage's result lacks as much as there is noise."""
+    progress = sample.problem.threads.progress
+    with progress.stage(0, 0.3):
+        solver = for_given_weight(solver, sample, 0.0)
+    with progress.stage(0.3, 1):
+        return solver, rules.discrepancy(replace(solver, strength=1.0), sample.at_most(PIXELS))[1]
+
+
+RULES: dict[str, Rule] = {"auto": least_risk, "discrepancy": discrepancy}
