@@ -1,6 +1,7 @@
 from . import psf as psf
 from ._api.bregman import denoise_tv_split_bregman as denoise_tv_split_bregman
 from ._api.deblur import deblur_tv as deblur_tv
+from ._api.deconvolve import deconvolve as deconvolve
 from ._api.elastica import denoise_elastica as denoise_elastica
 from ._api.newton import denoise_tv_newton as denoise_tv_newton
 from ._api.noise import estimate_noise as estimate_noise

@@ -31,6 +31,8 @@ class Info:
         The duality gap divided by the energy, for methods that have one.
     residual : float or None
         The relative residual, for methods that stop on one.
+    background : float, tuple of float, or None
+        The level that the result of `deconvolve` never falls below.
     error_bound : float or None
         A proved bound on the root-mean-square distance of the valid pixels from the exact
         minimiser, rounding included, in the units of ``weight``. None where no proof exists.
@@ -47,5 +49,6 @@ class Info:
     gap: float | None = None
     residual: float | None = None
     error_bound: float | None = None
+    background: float | tuple[float, ...] | None = None
     beta: float | tuple[float, ...] | None = None
     curvature: float | tuple[float, ...] | None = None
