@@ -12,6 +12,8 @@ from .._pipeline.source import Source
 
 Given = Field | OperatorBlur
 
+_MAX_NEGATIVE = 0.05  # of a PSF's sum: so much may be left by resampling or noise, and is dropped
+
 
 def _one(psf: Any) -> Given:
     sparse = sys.modules.get("scipy.sparse")  # if it is not loaded, nothing can be of its types
@@ -88,3 +90,20 @@ def refuse_joint(blurs: tuple[Psf | OperatorBlur, ...], bounded: bool) -> None:
     else:
         return
     raise ValueError(f"channels='joint' cannot be used {reason}. Pass channels='separate'.")
+
+
+def _of_light(blur: Psf | OperatorBlur) -> Psf:
+    if isinstance(blur, OperatorBlur):
+        raise TypeError("psf is an operator, which only deblur_tv takes. Pass an array.")
+    kept = np.maximum(blur.values, 0)
+    if (negative := kept.sum() - 1) > _MAX_NEGATIVE:
+        raise ValueError(
+            f"psf has negative values that add up to {negative:.0%} of its sum, but light cannot "
+            "be negative. For a measured bead, pass tvrestore.psf.prepare(psf)."
+        )
+    return Psf(kept / kept.sum(), blur.centre)
+
+
+def light_psfs_for(psf: Any, source: Source) -> tuple[Psf, ...]:
+    """As `blurs_for`, but only kernels, and with no negative value."""
+    return tuple(map(_of_light, blurs_for(psf, source)))

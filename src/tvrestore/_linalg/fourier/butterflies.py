@@ -46,6 +46,18 @@ def radices_of(length: int) -> list[int] | None:
 
 
 @functools.lru_cache(64)
+def quickest_length(least: int) -> int:
+    """The length from ``least`` up that `transform` takes soonest. A factor of 5 is the slowest."""
+    powers = range(least.bit_length() + 1)
+    costs = {
+        (odd << (-(-least // odd) - 1).bit_length()): 1.12**fives
+        for fives in powers
+        for odd in (5**fives * 3**threes for threes in powers)
+    }
+    return min(costs, key=lambda length: length * costs[length])
+
+
+@functools.lru_cache(64)
 def plan_for(length: int, real: np.dtype[Any]) -> FourierPlan:
     """The plan for a length that has `radices_of`."""
     radices = radices_of(length) or []

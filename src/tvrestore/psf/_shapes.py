@@ -1,7 +1,4 @@
-"""Point-spread functions for `deblur_tv`.
-
-Each is a float64 array that sums to 1, with odd sides and its centre at ``size // 2``.
-"""
+"""Blurs of simple shapes, and blurs measured on a bead or a star."""
 
 import functools
 import math
@@ -11,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import integer, is_sequence, number, shown
-from ._linalg.blur.psf import checked_psf, outer_shell
-
-__all__ = ["disk", "gaussian", "motion", "prepare"]
+from .._checks import integer, is_sequence, number, shown
+from .._linalg.blur.psf import checked_psf, outer_shell
 
 _MAX_PIXELS = 2**27
 _SIGNIFICANT = 4  # standard deviations of the smoothed noise

@@ -1,0 +1,145 @@
+"""The public deconvolution function."""
+
+import math
+from functools import partial
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from .._checks import choice, number, shown
+from .._methods.deconvolution.background import estimate_background
+from .._methods.deconvolution.rules import RULES, calibrated
+from .._methods.deconvolution.solver import Deconvolution
+from .._pipeline.crops import CropSampler
+from .._pipeline.request import (
+    Axes,
+    Callback,
+    Channels,
+    Noise,
+    Request,
+    Spacing,
+    Weight,
+    per_channel,
+)
+from .docstrings import documented
+from .psf_argument import light_psfs_for
+from .run import run
+
+
+def _backgrounds(background: Any, request: Request) -> tuple[float, ...]:
+    """One for each channel. It is sought on many small crops, to find the image's darkest part."""
+    source = request.source
+    if not isinstance(background, str):
+        return per_channel(source, "background", background, partial(number, "background", low=-math.inf))
+    if background != "auto":
+        raise ValueError(
+            f"{shown('background', background)} is unknown here. Pass 'auto', a number, or one "
+            "for each channel."
+        )
+    if source.image.size == 0:
+        return (0.0,) * source.num_channels
+    sampler = CropSampler(source, [], request.threads.progress)
+    crops = (sampler.crops([channel]).channel(0) for channel in range(source.num_channels))
+    return tuple(estimate_background(*each) for each in crops)
+
+
+@documented
+def deconvolve(
+    image: ArrayLike,
+    psf: Any,
+    weight: Weight = "auto",
+    eps: float = 7e-4,
+    max_num_iter: int = 1000,
+    *,
+    regularizer: Literal["roughness", "tv"] = "roughness",
+    background: float | tuple[float, ...] | list[float] | Literal["auto"] = "auto",
+    boundary: Literal["unknown", "reflect", "wrap"] = "unknown",
+    channel_axis: int | None = None,
+    channels: Channels = "separate",
+    axes: Axes = None,
+    spacing: Spacing = None,
+    mask: ArrayLike | None = None,
+    noise: Noise = None,
+    preserve_range: bool = False,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+    callback: Callback = None,
+    return_info: bool = False,
+) -> Any:
+    """Deconvolve a fluorescence image or stack, with no number of iterations to guess.
+
+    The image is converted to photons ``y`` by its noise model, which is estimated unless ``noise``
+    gives it. Then ``sum(m - y log m) + weight * R(u)`` is minimised over ``u >= 0``, where
+    ``m = K u + r``, ``K`` convolves with ``psf`` and ``r`` is the background with the read noise.
+    The light that ``R`` took from each object is given back. The result is ``u`` in the image's
+    units, plus the background.
+
+    It suits bright objects on a dark background. For photographs use `deblur_tv`. Channels can
+    only be separate, since a mixture of them does not count photons.
+
+    Parameters
+    ----------
+    {image}
+    psf : array_like, or a list with one for each channel
+        The point-spread function, in pixels of the image, with the smoothed axes in the image's
+        order and its centre at ``size // 2``. It is normalised to a sum of 1, and may be larger
+        than the image. See `tvrestore.psf.microscope` and `tvrestore.psf.prepare`.
+    weight : float, sequence of float, or "auto", optional
+        Larger is smoother. It has no unit, and usually lies between 0.001 and 1. A sequence has a
+        number for each channel. "auto" has the least estimated error, and 0 is Richardson-Lucy.
+    eps : float, optional
+        Stop at this relative residual, which is about the share by which a step without momentum
+        would still change a typical photon's pixel. With 0, exactly ``max_num_iter`` iterations run.
+    max_num_iter : int, optional
+        Reaching it before ``eps`` gives a `ConvergenceWarning`.
+    regularizer : {"roughness", "tv"}, optional
+        Good's roughness [1]_, ``R = sum(|D sqrt(u + 1)|**2)``, keeps spots and filaments. Total
+        variation [2]_, ``R = sum(sqrt(|D u|**2 + 1))``, favours even regions with sharp edges.
+    background : float, sequence of float, or "auto", optional
+        The level of empty space, camera offset included, which the result never falls below. Like
+        ``noise`` it is in the units that result from ``preserve_range``. "auto" takes it from the
+        darkest parts of the image. Too low a level costs a little sharpness, and too high a one
+        erases dim objects.
+    boundary : {"unknown", "reflect", "wrap"}, optional
+        What the microscope saw beyond the image's border. "unknown" assumes nothing and solves for
+        it too [3]_. The others are the modes of `scipy.ndimage.convolve`, for ``K`` alone.
+    {shared}
+
+    Returns
+    -------
+    {returns}
+
+    References
+    ----------
+    .. [1] Good and Gaskins, "Nonparametric roughness penalties for probability densities".
+    .. [2] Dey and others, "Richardson-Lucy algorithm with total variation regularization for 3D
+           confocal microscope deconvolution".
+    .. [3] Bertero and Boccacci, "A simple method for the reduction of boundary effects in the
+           Richardson-Lucy approach to image deconvolution".
+
+    Examples
+    --------
+    A spot of 400 counts, spread over three pixels, on a background of 10:
+
+    >>> deconvolve([10.0, 10, 10, 110, 210, 110, 10, 10, 10], [1, 2, 1], background=10).round(-1)
+    array([ 10.,  10.,  10.,  10., 410.,  10.,  10.,  10.,  10.])
+    """
+    choice("regularizer", regularizer, ("roughness", "tv"))
+    choice("boundary", boundary, ("unknown", "reflect", "wrap"))
+    if isinstance(weight, str):
+        choice("weight", weight, RULES)
+    request = Request.of(
+        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
+        preserve_range, dtype, workers, callback, return_info,
+    )  # fmt: skip
+    if request.joint:
+        raise ValueError(
+            "channels='joint' cannot be used, because a mixture of channels does not count "
+            "photons. Pass channels='separate'."
+        )
+    psfs, levels = light_psfs_for(psf, request.source), _backgrounds(background, request)
+    solvers = [
+        Deconvolution(psfs[channel % len(psfs)], regularizer, boundary, level)
+        for channel, level in enumerate(levels)
+    ]
+    return run(request, solvers, RULES, calibrated)

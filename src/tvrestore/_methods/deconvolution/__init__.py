@@ -1,0 +1,1 @@
+"""Deconvolution of fluorescence images: a Poisson likelihood, and a scene that is never negative."""

@@ -1,0 +1,37 @@
+"""The level of empty space, from the darkest parts of an image."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._linalg.arrays import Field
+from ..._noise.standard import standardised
+
+_AVERAGED = 100  # pixels in each local mean
+_DARKEST, _DARK = 0.002, 0.05  # quantiles of the local means
+_BELOW_MEAN, _APART = 2.9, 1.25  # of noise alone: where the first lies, and how far from the second
+
+
+def estimate_background(values: Field, valid: NDArray[np.bool_] | None) -> float:
+    """From a stack of crops. It errs on the low side, since too high a floor erases dim objects.
+
+    In empty space the darkest local means differ by noise alone. Whatever more they differ by is
+    structure, which the blur has filled in from below, so the estimate is lowered by as much.
+    """
+    from scipy.ndimage import uniform_filter
+
+    data, mean, unit = standardised(values, valid, dtype=float)
+    if not unit:
+        return mean
+    known = np.ones(data.shape, bool) if valid is None else valid
+    side = 2 * round((_AVERAGED ** (1 / max(sum(n > 1 for n in data.shape[1:]), 1)) - 1) / 2) + 1
+    size = (1, *(min(max(side, 3), n) for n in data.shape[1:]))
+    share = uniform_filter(known.astype(float), size, mode="constant")
+    full = known & (share > 0.77 * share[known].max())
+    local = uniform_filter(data, size, mode="constant")[full] / share[full]
+    darkest, dark = np.quantile(local, [_DARKEST, _DARK])
+    noise = math.sqrt(np.mean((data[full] - local)[local <= dark + 1e-9] ** 2) / math.prod(size))
+    structure = max(dark - darkest - _APART * noise, 0.0)
+    level = mean + unit * (darkest + 0.5 * _BELOW_MEAN * noise - structure)
+    return float(max(level, values.min(where=known, initial=np.inf)))

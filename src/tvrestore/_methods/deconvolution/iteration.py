@@ -1,0 +1,115 @@
+"""Richardson-Lucy with a regulariser and momentum.
+
+In photons, it minimises ``sum(m - y log m) + w R(u)`` over ``u >= 0``, where ``m = K u + r``.
+With ``g`` the gradient of that energy, an iteration is::
+
+    v = max(u + (k - 1) / (k + 2) (u - u_old), u / 10)
+    u = v (1 - g(v) / (c K^T 1 + w C(v)))
+
+``C / v`` bounds the curvature of ``R``, and ``c K^T 1 / v`` that of the likelihood, where ``c`` is
+the largest share of a pixel's light that is not background. The energy is convex, so a fixed point
+is its minimiser. No theorem covers the momentum, so ``k`` restarts when it leads uphill.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._jit.simd import LANES
+from ..._jit.threads import Threads
+from ..._linalg.arrays import Field, aligned, round_up, strides_of
+from ..._linalg.blur.windowed import WindowedBlur
+from ..._linalg.neighbor_mask import neighbor_mask
+from ..._linalg.rows import pointwise
+from . import steps
+
+_FAINT = 0.01  # photons in each pixel, added to the light so that an empty image converges too
+_FAINTEST_START = 0.1  # of the background's noise
+
+
+class RichardsonLucy:
+    """The iteration for one image of ``counts``, which hold 0 where they are not ``valid``.
+
+    Attributes
+    ----------
+    scene : ndarray
+        ``u``, with the margin.
+    restarted : bool
+        Whether the last step dropped the momentum.
+    """
+
+    def __init__(
+        self,
+        blur: WindowedBlur,
+        counts: Field,
+        valid: NDArray[np.bool_] | None,
+        background: float,
+        spacing: tuple[float, ...],
+        threads: Threads,
+    ) -> None:
+        self.blur, self.counts, self.background, self.threads = blur, counts, background, threads
+        self.seen = np.ones(counts.shape, np.uint8) if valid is None else valid.astype(np.uint8)
+        shape, real = blur.padding.extended, counts.dtype.type
+        ahead = strides_of(shape)
+        couplings = tuple(real(step**-2) for step in spacing)
+        bits = neighbor_mask(shape, None, "backward").ravel()
+        self._stencil = bits, ahead, tuple(-offset for offset in ahead), couplings
+        fields = (_with_room(shape, real) for _ in range(5))
+        self.scene, self._point, self._pull, self._prepared, self._sensitivity = fields
+        self._blurred = self.seen.astype(real)
+        blur.adjoint(self._blurred, self._sensitivity)
+        np.maximum(self._sensitivity, 0, out=self._sensitivity)
+        self._damping = 1 - background / max(float(counts.max()), background + background**0.5)
+        self._faint = _FAINT * np.count_nonzero(self.seen)
+        self._start()
+
+    def _start(self) -> None:
+        """From the data blurred once more, which also fills the margin and the holes."""
+        scene, excess = self.scene, (self.counts - self.background) * self.seen
+        self.blur.adjoint(excess, scene)
+        scene /= self._sensitivity + 1e-3
+        np.maximum(scene, _FAINTEST_START * math.sqrt(self.background), out=scene)
+        self._point[...], self._since_restart, self.restarted = scene, 0, False
+
+    def pull(self, scene: Field) -> Field:
+        """``K^T (y / m - 1)``, in memory that the next step overwrites."""
+        self.blur.forward(scene, self._blurred)
+        fields = self._blurred, self.counts, self.seen
+        pointwise(self.threads, steps.misfit, fields, self.background)
+        self.blur.adjoint(self._blurred, self._pull)
+        return self._pull
+
+    def prediction(self, scene: Field) -> Field:
+        """``K u``, in memory that the next step overwrites."""
+        self.blur.forward(scene, self._blurred)
+        return np.maximum(self._blurred, 0, out=self._blurred)
+
+    def curvature(self, scene: Field) -> Field:
+        """``K^T (K u / m)``, the likelihood's expected Hessian times ``u``. Lasts as `pull` does."""
+        share = self.prediction(scene)
+        share *= self.seen / (share + self.background)
+        self.blur.adjoint(share, self._pull)
+        return self._pull
+
+    def step(self, regularizer: str, weight: float, restart: bool | None = None) -> float:
+        """Iterate once, and give the relative residual. ``restart`` overrules its own choice."""
+        threads, point, old, rough = self.threads, self._point, self.scene, regularizer != "tv"
+        new = self.pull(point)
+        prepare = steps.roots if rough else steps.diffusivities
+        pointwise(threads, prepare, (self._prepared, point), self._stencil)
+        fields = new, point, old, self._sensitivity, self._prepared
+        options = self._stencil, rough, weight, self._damping
+        fall, light, downhill = pointwise(threads, steps.descend, fields, *options)
+        self.restarted = bool(downhill < 0) if restart is None else restart
+        k = self._since_restart = 1 if self.restarted else self._since_restart + 1
+        pointwise(threads, steps.extrapolate, (point, new, old), (k - 1) / (k + 2))
+        self.scene, self._pull = new, old
+        return math.sqrt(abs(fall) / (self._damping * light + self._faint))
+
+
+def _with_room(shape: tuple[int, ...], real: Any) -> Field:
+    """Zeros, amid more zeros that a stencil may read."""
+    size, room = math.prod(shape), round_up(math.prod(shape[1:]), LANES) + LANES
+    return aligned(size + 2 * room, real)[room : room + size].reshape(shape)

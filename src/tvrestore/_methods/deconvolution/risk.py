@@ -1,0 +1,93 @@
+"""Stein's estimate of the error in ``K u``, the only part of a result that the data can judge."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._core.problem import Problem
+from ..._core.stop_rule import StopRule
+from ..._jit.threads import Threads
+from ..._linalg.arrays import Field, inner
+from ..._weights.sure import probe
+from ..._weights.tuning_sample import TuningSample
+from .iteration import RichardsonLucy
+from .light import with_all_light
+from .solver import Deconvolution
+
+_MAX_PIXELS = 100_000
+_PROBE_SIZE = 0.1  # of the noise
+_TRIAL = StopRule(1e-3, 70)
+_WORK = 2000  # of a trial, in updates of each pixel
+POWER = 1.0
+
+
+def richest(problem: Problem) -> Problem:
+    """The crops that show most, as many as are worth solving."""
+    valid = np.ones(problem.data.shape, bool) if problem.valid is None else problem.valid
+    contrast = [
+        np.abs(crop[known] - crop[known].mean(dtype=float)).sum() if known.any() else 0.0
+        for crop, known in zip(problem.data, valid, strict=True)
+    ]
+    count = max(1, _MAX_PIXELS // problem.data[0].size)
+    return problem.take(np.argsort(np.negative(contrast), kind="stable")[:count])
+
+
+class _Trial:
+    """One crop, solved as it is and with a little more noise."""
+
+    def __init__(self, solver: Deconvolution, crop: Problem, signs: Field, threads: Threads):
+        assert solver.photons is not None
+        self._solver, self._spacing, self._threads = solver, crop.spacing, threads
+        real = crop.data.dtype.type
+        self._blur = solver.blur(crop.shape, real, threads)
+        self._counts = solver.photons.counts(crop, real)
+        self._valid = None if crop.valid is None else crop.valid[0]
+        known = np.ones(crop.shape, real) if crop.valid is None else crop.valid[0].astype(real)
+        relative = known if crop.weight_map is None else np.where(known, crop.weight_map[0], 0)
+        self._nudge = _PROBE_SIZE / (solver.photons.gain * crop.scale) * relative * signs
+        self._importance = known / np.where(known, relative, 1) ** (2 * POWER)
+
+    def _start(self, counts: Field) -> RichardsonLucy:
+        assert self._solver.photons is not None
+        floor = self._solver.photons.floor
+        return RichardsonLucy(self._blur, counts, self._valid, floor, self._spacing, self._threads)
+
+    def _mean(self, iteration: RichardsonLucy) -> Field:
+        scene = with_all_light(iteration, self._solver.psf)
+        return iteration.prediction(scene).astype(float) + iteration.background
+
+    def risk(self, weight: float, caller: Threads) -> float:
+        plain, nudged = self._start(self._counts), self._start(self._counts + self._nudge)
+        num_iter, residual, regularizer = 0, np.inf, self._solver.regularizer
+        while not (_TRIAL.reached(residual, num_iter) or caller.halt[0]):
+            num_iter, residual = num_iter + 1, plain.step(regularizer, weight)
+            nudged.step(regularizer, weight, plain.restarted)  # or the two would part ways
+            self._threads.progress.tick()
+        mean = self._mean(plain)
+        error, response = mean - self._counts, self._mean(nudged) - mean
+        terms = error * error + 2 / _PROBE_SIZE**2 * response * self._nudge
+        return inner(terms, self._importance)
+
+
+class Risk:
+    """A function of the weight that is, but for a constant and a factor, the estimated error."""
+
+    def __init__(self, solver: Deconvolution, sample: TuningSample) -> None:
+        crops = richest(sample.problem)
+        count, self._threads, self._work = len(crops.data), crops.threads, _WORK * crops.data.size
+        self._trials = [
+            _Trial(solver, crops.take(slice(i, i + 1)), signs, Threads() if count > 1 else crops.threads)
+            for i, signs in enumerate(probe(sample, count))
+        ]
+
+    def __call__(self, weight: float) -> float:
+        risks = [0.0] * len(self._trials)
+
+        def run(index: int) -> None:
+            risks[index] = self._trials[index].risk(weight, self._threads)
+
+        if len(risks) == 1:
+            run(0)
+        else:
+            self._threads.run([partial(run, index) for index in range(len(risks))], self._work)
+        return sum(risks)

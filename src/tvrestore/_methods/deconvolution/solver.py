@@ -1,0 +1,118 @@
+"""Deconvolution under photon noise."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._core.problem import Problem, Solution, solve_each
+from ..._core.solver import Solver, TileNeeds, Traits
+from ..._core.stop_rule import StopRule
+from ..._jit.threads import Threads
+from ..._linalg.blur.padding import Padding
+from ..._linalg.blur.psf import Psf
+from ..._linalg.blur.windowed import MirroredBlur, PeriodicBlur, WindowedBlur, blur_within
+from ..._linalg.rows import MAX_AXES
+from .iteration import RichardsonLucy
+from .light import with_all_light
+from .photons import PhotonScale
+
+_BRIGHT = 0.01  # of the PSF's peak. The margin reaches as far as it is brighter than this,
+_LEAST_MARGIN = 6  # or so many pixels if that is more: `python -m benchmarks.deconvolution margin`
+
+
+def margin_of(psf: Psf) -> tuple[tuple[int, int], ...]:
+    """How far the scene is solved for beyond the border.
+
+    A widefield PSF's haze reaches much further, but is so smooth that light in the margin can
+    stand for that from beyond it.
+    """
+    bright = np.nonzero(psf.values >= _BRIGHT * psf.values.max())
+    return tuple(
+        (
+            min(before, max(int(places.max()) - centre, _LEAST_MARGIN)),
+            min(after, max(centre - int(places.min()), _LEAST_MARGIN)),
+        )
+        for places, centre, (before, after) in zip(bright, psf.centre, psf.reach, strict=True)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution(Solver):
+    """Minimise ``sum(m - y log m) + weight * R(u)`` in photons, and give back what ``R`` took.
+
+    The rules fill in ``photons``, once the noise is known.
+    """
+
+    psf: Psf
+    regularizer: str
+    boundary: str
+    background: float
+    photons: PhotonScale | None = None
+
+    def blur(self, shape: tuple[int, ...], real: Any, threads: Threads) -> WindowedBlur:
+        if self.boundary == "wrap":
+            bare = Padding(shape, ((0, 0),) * len(shape))
+            return PeriodicBlur(self.psf, shape, bare, real, threads)
+        if self.boundary == "reflect":
+            return MirroredBlur(blur_within(self.psf, Padding(shape, self.psf.reach), real, threads))
+        return blur_within(self.psf, Padding(shape, margin_of(self.psf)), real, threads)
+
+    def start(self, blur: WindowedBlur, problem: Problem, real: Any) -> RichardsonLucy:
+        """The iteration for a stack of one."""
+        assert self.photons is not None
+        counts, floor = self.photons.counts(problem, real), self.photons.floor
+        valid = None if problem.valid is None else problem.valid[0]
+        return RichardsonLucy(blur, counts, valid, floor, problem.spacing, problem.threads)
+
+    def solve(self, problem: Problem, stop: StopRule) -> Solution:
+        real = np.float32 if stop.eps >= self.traits.float32_eps else problem.data.dtype.type
+        blur = self.blur(problem.shape, real, problem.threads)
+        return solve_each(problem, stop, partial(self._solve_one, blur, real))
+
+    def _solve_one(
+        self, blur: WindowedBlur, real: Any, problem: Problem, stop: StopRule
+    ) -> Solution:
+        assert self.photons is not None
+        if not problem.num_valid:
+            return Solution(problem.data.copy(), 0, 0.0)
+        weight = problem.weight / problem.scale  # it has no unit, so it must not follow the data
+        iteration, num_iter, residual = self.start(blur, problem, real), 0, math.inf
+        while not stop.reached(residual, num_iter):
+            num_iter, residual = num_iter + 1, iteration.step(self.regularizer, weight)
+            if not math.isfinite(residual):
+                raise FloatingPointError(
+                    "The iteration overflowed. Check that noise is in the units of the image."
+                )
+            problem.threads.progress.report(stop.fraction(residual, num_iter), num_iter)
+        scene = with_all_light(iteration, self.psf) if weight else iteration.scene
+        del iteration
+        return Solution(self.photons.image(scene[blur.padding.inside], problem), num_iter, residual)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(denoises=False, needs_noise=True, float32_eps=2e-5, tiles="eps")
+
+    def tuned(self, weight: float) -> dict[str, Any]:
+        return {"background": self.background}
+
+    def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
+        if len(shape) > MAX_AXES:
+            raise ValueError(f"image has {len(shape)} axes to smooth. Choose fewer with axes.")
+
+    def crop_shape(self, ndim: int) -> tuple[int, ...]:
+        least = {1: (4000,), 2: (168, 168), 3: (20, 48, 48)}.get(ndim, (6,) * (ndim - 2) + (20, 20))
+        most = {1: 2**16, 2: 360}.get(ndim, round(2 ** (18 / ndim)))
+        sides = zip(least, margin_of(self.psf), strict=True)
+        return tuple(min(max(side, sum(margin)), most) for side, margin in sides)
+
+    def tile_needs(
+        self, spacing: tuple[float, ...], num_iter: int, strength: float | None, itemsize: int
+    ) -> TileNeeds:
+        margins = zip(margin_of(self.psf), spacing, strict=True)
+        halo = tuple(3 * max(margin) + math.ceil(8 / step) for margin, step in margins)
+        refusal = "with boundary='wrap'" if self.boundary == "wrap" else None
+        # A tile has a margin too.
+        return TileNeeds(halo, round(1.2 ** len(spacing) * 12 * itemsize), refusal=refusal)
