@@ -58,6 +58,7 @@ def test_the_bound_covers_the_distance_from_a_tighter_solve(denoise):
 
 @pytest.mark.parametrize(("a", "b"), [(4095, 100), (1e-6, 0), (5, 8000), (-3, 1), (1e30, 0)])
 def test_the_result_is_unit_free(solve, a, b):
+    a = abs(a) if solve.counts_photons else a
     assert_allclose((solve(a * picture() + b) - b) / a, solve(picture()), atol=1e-4, rtol=0)
 
 
@@ -104,6 +105,10 @@ def test_global_random_state_is_neither_read_nor_changed(solve):
     ids=["white", "photons", "counts", "separate", "joint"],
 )
 def test_tuned_values_passed_back_give_the_same_result(solve, image, options):
+    if solve.counts_photons and "channels" in options:
+        with pytest.raises(ValueError, match="channels='joint' cannot"):
+            solve(image, **options)
+        return
     result, info = solve(image, return_info=True, **options)
     tuned = {name: getattr(info, name) for name in ("weight", "noise", *solve.tuned)}
     assert_array_equal(solve(image, **{**options, **tuned}), result)
@@ -248,8 +253,10 @@ BAD_ARGUMENTS = {
 
 
 def test_bad_arguments_are_named_before_any_work(solve):
-    reports = []
+    reports, parameters = [], inspect.signature(solve.function).parameters
     for name, values in BAD_ARGUMENTS.items():
+        if name == "method" and name not in parameters:
+            continue
         for value in values:
             with pytest.raises((ValueError, TypeError), match=name):
                 solve.function(

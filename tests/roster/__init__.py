@@ -22,6 +22,7 @@ class Member:
     keeps_range: bool = False
     certified: bool = False
     exact_tiles: bool = False
+    counts_photons: bool = False  # light is positive: no negated image, no mixture of channels
     tuned: tuple[str, ...] = ()  # fields of Info to pass back, beside weight and noise
     extra: Callable[[int], dict] = lambda ndim: {}  # required arguments, for so many smoothed axes
 

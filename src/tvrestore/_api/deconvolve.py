@@ -48,7 +48,7 @@ def deconvolve(
     image: ArrayLike,
     psf: Any,
     weight: Weight = "auto",
-    eps: float = 7e-4,
+    eps: float = 8e-4,
     max_num_iter: int = 1000,
     *,
     regularizer: Literal["roughness", "tv"] = "roughness",

@@ -26,6 +26,7 @@ from ..._linalg.rows import pointwise
 from . import steps
 
 _FAINT = 0.01  # photons in each pixel, added to the light so that an empty image converges too
+_LONGEST_MEMORY = 60  # the greatest k. With more momentum, spots swing about their brightness.
 _FAINTEST_START = 0.1  # of the background's noise
 
 
@@ -62,7 +63,7 @@ class RichardsonLucy:
         blur.adjoint(self._blurred, self._sensitivity)
         np.maximum(self._sensitivity, 0, out=self._sensitivity)
         self._damping = 1 - background / max(float(counts.max()), background + background**0.5)
-        self._faint = _FAINT * np.count_nonzero(self.seen)
+        self._num_seen = max(int(np.count_nonzero(self.seen)), 1)
         self._start()
 
     def _start(self) -> None:
@@ -86,13 +87,6 @@ class RichardsonLucy:
         self.blur.forward(scene, self._blurred)
         return np.maximum(self._blurred, 0, out=self._blurred)
 
-    def curvature(self, scene: Field) -> Field:
-        """``K^T (K u / m)``, the likelihood's expected Hessian times ``u``. Lasts as `pull` does."""
-        share = self.prediction(scene)
-        share *= self.seen / (share + self.background)
-        self.blur.adjoint(share, self._pull)
-        return self._pull
-
     def step(self, regularizer: str, weight: float, restart: bool | None = None) -> float:
         """Iterate once, and give the relative residual. ``restart`` overrules its own choice."""
         threads, point, old, rough = self.threads, self._point, self.scene, regularizer != "tv"
@@ -104,9 +98,18 @@ class RichardsonLucy:
         fall, light, downhill = pointwise(threads, steps.descend, fields, *options)
         self.restarted = bool(downhill < 0) if restart is None else restart
         k = self._since_restart = 1 if self.restarted else self._since_restart + 1
+        k = min(k, _LONGEST_MEMORY)
         pointwise(threads, steps.extrapolate, (point, new, old), (k - 1) / (k + 2))
         self.scene, self._pull = new, old
-        return math.sqrt(abs(fall) / (self._damping * light + self._faint))
+        return self._residual(abs(float(fall)), float(light))
+
+    def _residual(self, fall: float, light: float) -> float:
+        """The size of a step, relative to the light and, where that is bright, to its noise too.
+
+        A bright image supports finer detail, which takes longer to come out.
+        """
+        relative = math.sqrt(fall / (self._damping * light + _FAINT * self._num_seen))
+        return relative * max(light / self._num_seen, 1.0) ** 0.25
 
 
 def _with_room(shape: tuple[int, ...], real: Any) -> Field:

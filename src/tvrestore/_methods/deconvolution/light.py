@@ -1,9 +1,11 @@
 """Giving back the light that the regulariser took.
 
-At the minimiser the model falls short of the data by ``w R(u)`` photons, most of them at sharp
-objects. One Newton step on the likelihood, for a factor that is constant over a neighbourhood,
-returns them without undoing the smoothing.
+At the minimiser the model falls short of the data by about ``w R(u)`` photons, most of them at
+sharp objects. So each pixel is scaled by the photons that were counted around it, over those that
+the model explains there. That factor varies slowly, and does not undo the smoothing.
 """
+
+import math
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from ..._linalg.blur.psf import Psf
 from .iteration import RichardsonLucy
 
 _WIDTHS = 1.5  # of the PSF at half its height, on each side
-_LEAST_INFORMATION = 1.0  # photons in a neighbourhood. With fewer, its factor stays near 1.
+_FEW = 1.0  # photons in a neighbourhood. With fewer, its factor stays near 1.
 _LIMITS = 0.25, 4.0
 
 
@@ -22,17 +24,16 @@ def _neighbourhood(psf: Psf) -> list[int]:
 
 
 def with_all_light(iteration: RichardsonLucy, psf: Psf) -> Field:
-    """The iteration's scene, scaled locally to explain all photons. It is overwritten."""
+    """The iteration's scene, overwritten so that it explains all photons."""
     from scipy.ndimage import uniform_filter
 
-    scene, size = iteration.scene, _neighbourhood(psf)
-
-    def local(field: Field) -> Field:
-        field *= scene
-        return uniform_filter(field, size, mode="constant")
-
-    factor, information = local(iteration.pull(scene)), local(iteration.curvature(scene))
-    factor /= np.maximum(information, 0) + _LEAST_INFORMATION / float(np.prod(size))
+    scene, seen, size = iteration.scene, iteration.seen, _neighbourhood(psf)
+    explained = iteration.prediction(scene)
+    missing = (iteration.counts - iteration.background - explained) * seen
+    explained *= seen
+    factor = uniform_filter(missing, size, mode="constant")
+    factor /= uniform_filter(explained, size, mode="constant") + _FEW / math.prod(size)
     factor += 1
-    scene *= np.clip(factor, *_LIMITS, out=factor)
+    padding = iteration.blur.padding
+    scene *= padding.padded(np.clip(factor, *_LIMITS, out=factor), padding.extended, "edge")
     return scene

@@ -16,9 +16,8 @@ from .solver import Deconvolution
 
 _MAX_PIXELS = 100_000
 _PROBE_SIZE = 0.1  # of the noise
-_TRIAL = StopRule(1e-3, 70)
+_TRIAL = StopRule(1.5e-3, 60)
 _WORK = 2000  # of a trial, in updates of each pixel
-POWER = 1.0
 
 
 def richest(problem: Problem) -> Problem:
@@ -40,12 +39,12 @@ class _Trial:
         self._solver, self._spacing, self._threads = solver, crop.spacing, threads
         real = crop.data.dtype.type
         self._blur = solver.blur(crop.shape, real, threads)
-        self._counts = solver.photons.counts(crop, real)
+        self.counts = solver.photons.counts(crop, real)
         self._valid = None if crop.valid is None else crop.valid[0]
         known = np.ones(crop.shape, real) if crop.valid is None else crop.valid[0].astype(real)
         relative = known if crop.weight_map is None else np.where(known, crop.weight_map[0], 0)
         self._nudge = _PROBE_SIZE / (solver.photons.gain * crop.scale) * relative * signs
-        self._importance = known / np.where(known, relative, 1) ** (2 * POWER)
+        self._precision = known * (np.where(known, relative, 1) / (solver.photons.gain * crop.scale)) ** -2
 
     def _start(self, counts: Field) -> RichardsonLucy:
         assert self._solver.photons is not None
@@ -56,17 +55,18 @@ class _Trial:
         scene = with_all_light(iteration, self._solver.psf)
         return iteration.prediction(scene).astype(float) + iteration.background
 
-    def risk(self, weight: float, caller: Threads) -> float:
-        plain, nudged = self._start(self._counts), self._start(self._counts + self._nudge)
+    def fit(self, weight: float, caller: Threads) -> tuple[float, float]:
+        """The squared residual in units of the noise, and the degrees of freedom."""
+        plain, nudged = self._start(self.counts), self._start(self.counts + self._nudge)
         num_iter, residual, regularizer = 0, np.inf, self._solver.regularizer
         while not (_TRIAL.reached(residual, num_iter) or caller.halt[0]):
             num_iter, residual = num_iter + 1, plain.step(regularizer, weight)
             nudged.step(regularizer, weight, plain.restarted)  # or the two would part ways
             self._threads.progress.tick()
         mean = self._mean(plain)
-        error, response = mean - self._counts, self._mean(nudged) - mean
-        terms = error * error + 2 / _PROBE_SIZE**2 * response * self._nudge
-        return inner(terms, self._importance)
+        error, response = mean - self.counts, self._mean(nudged) - mean
+        freedom = inner(response * self._nudge, self._precision) / _PROBE_SIZE**2
+        return inner(error * error, self._precision), freedom
 
 
 class Risk:
@@ -75,19 +75,28 @@ class Risk:
     def __init__(self, solver: Deconvolution, sample: TuningSample) -> None:
         crops = richest(sample.problem)
         count, self._threads, self._work = len(crops.data), crops.threads, _WORK * crops.data.size
+        self._num_valid = crops.num_valid
         self._trials = [
             _Trial(solver, crops.take(slice(i, i + 1)), signs, Threads() if count > 1 else crops.threads)
             for i, signs in enumerate(probe(sample, count))
         ]
 
+    @property
+    def peak(self) -> float:
+        """The photons in the brightest pixel, and at least 1."""
+        return max(1.0, *(float(trial.counts.max()) for trial in self._trials))
+
     def __call__(self, weight: float) -> float:
-        risks = [0.0] * len(self._trials)
+        fits = [(0.0, 0.0)] * len(self._trials)
 
         def run(index: int) -> None:
-            risks[index] = self._trials[index].risk(weight, self._threads)
+            fits[index] = self._trials[index].fit(weight, self._threads)
 
-        if len(risks) == 1:
+        if len(fits) == 1:
             run(0)
         else:
-            self._threads.run([partial(run, index) for index in range(len(risks))], self._work)
-        return sum(risks)
+            self._threads.run([partial(run, index) for index in range(len(fits))], self._work)
+        misfit, freedom = np.sum(fits, axis=0) / self._num_valid
+        # A misfit above the noise shows that the PSF or the noise model is off. It then counts as
+        # noise of unknown variance, as in Akaike's criterion, and is not chased with a small weight.
+        return float(misfit if misfit <= 1 else 1 + np.log(misfit)) + 2 * float(freedom)

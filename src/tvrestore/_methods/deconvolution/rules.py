@@ -1,5 +1,6 @@
 """The rule that chooses the weight of `deconvolve`."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,10 +11,11 @@ from .photons import PhotonScale
 from .risk import Risk
 from .solver import Deconvolution
 
-_START, _RATIO = 0.01, 3.0
-_STEPS = range(-4, 7)  # from the start: weights of 1e-4 to 7
+# Measured by `python -m benchmarks.deconvolution weights`.
+_LEAST = 0.03  # over the root of the peak's photons. Isolated spots want no less, and all else more.
+_CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
+_START, _MOST, _RATIO = 0.01, 4.0, 3.0
 _NOISE_FREE = 1e-4
-SHIFT = 0.0
 
 
 def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Deconvolution:
@@ -26,23 +28,25 @@ def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Dec
     return replace(solver, photons=PhotonScale.of(sample.model, solver.background, mean))
 
 
-def _lowest(risk: Callable[[float], float], progress: Reporter) -> float:
-    """Walk downhill over `_STEPS`, then fit a parabola: the step, which need not be whole."""
+def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) -> float:
+    """Walk downhill over weights a `_RATIO` apart, then fit a parabola in their logarithm."""
     values: dict[int, float] = {}
 
     def at(step: int) -> float:
         if step not in values:
-            values[step] = risk(_START * _RATIO**step)
+            values[step] = risk(least * _RATIO**step)
             progress.report(1 - 0.7 ** len(values), 0)
         return values[step]
 
-    best, direction = 0, -1 if at(-1) < at(0) else 1
-    while best + direction in _STEPS:
+    steps = range(math.ceil(math.log(_MOST / least, _RATIO)) + 1)
+    best = max(round(math.log(_START / least, _RATIO)), 1)
+    direction = -1 if at(best - 1) < at(best) else 1
+    while best + direction in steps:
         if at(best + direction) >= at(best):
             below, above = at(best - 1) - at(best), at(best + 1) - at(best)
-            return best + (below - above) / (2 * (below + above) or 1)
+            return least * _RATIO ** (best + (below - above) / (2 * (below + above) or 1))
         best += direction
-    return best
+    return least * _RATIO**best
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
@@ -50,7 +54,8 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     solver, problem, weight = calibrated(solver, sample), sample.problem, _NOISE_FREE
     if sample.sigma:
         risk = Risk(replace(solver, boundary="unknown"), sample)
-        weight = _START * _RATIO ** (_lowest(risk, problem.threads.progress) + SHIFT)
+        best = _lowest(risk, _LEAST / math.sqrt(risk.peak), problem.threads.progress)
+        weight = min(_CAUTION * best, _MOST)
     # Two digits say all that is known, and keep rounding errors from showing in the result.
     return solver, float(f"{weight:.2g}") * problem.scale
 

@@ -31,12 +31,14 @@ _UNSEEN = 1e-4  # added to a curvature, for pixels of which the image shows next
 
 @inline
 def _at(field: Any, at: int, count: int) -> Any:
+    if count >= LANES:  # some processors mask slowly, or byte by byte
+        return load(pointer(field, 0), at, HERE, LANES)
     return load(pointer(field, 0), at, HERE, count)
 
 
 @inline
 def _set(field: Any, at: int, count: int, value: Any) -> None:
-    if count >= LANES:  # a masked store is many times as slow on some processors
+    if count >= LANES:
         store(pointer(field, 0), at, HERE, LANES, value)
     else:
         store(pointer(field, 0), at, HERE, count, value)
@@ -147,9 +149,9 @@ def descend(
             gradient, curvature = _variation(point, prepared, at, count, stencil)
         v, seen = _at(point, at, count), _at(sensitivity, at, count)
         force = _at(pull, at, count) - gradient * weight
-        change = v * maximum(force / (seen * damping + curvature * weight + _UNSEEN), _STEEPEST_FALL - 1)
-        u = maximum(v + change, DARKEST)
+        growth = force / (seen * damping + curvature * weight + _UNSEEN)
+        u = maximum(fma(v, maximum(growth, _STEEPEST_FALL - 1), v), DARKEST)
         _set(pull, at, count, u)
-        fall, light = fma(force, change, fall), fma(v, seen, light)
+        fall, light = fma(force, u - v, fall), fma(v, seen, light)
         downhill = fma(force, u - _at(old, at, count), downhill)
     return sum_lanes(fall), sum_lanes(light), sum_lanes(downhill)
