@@ -30,7 +30,9 @@ def _backgrounds(background: Any, request: Request) -> tuple[float, ...]:
     """One for each channel. It is sought on many small crops, to find the image's darkest part."""
     source = request.source
     if not isinstance(background, str):
-        return per_channel(source, "background", background, partial(number, "background", low=-math.inf))
+        return per_channel(
+            source, "background", background, partial(number, "background", low=-math.inf)
+        )
     if background != "auto":
         raise ValueError(
             f"{shown('background', background)} is unknown here. Pass 'auto', a number, or one "
@@ -48,7 +50,7 @@ def deconvolve(
     image: ArrayLike,
     psf: Any,
     weight: Weight = "auto",
-    eps: float = 8e-4,
+    eps: float = 1e-3,
     max_num_iter: int = 1000,
     *,
     regularizer: Literal["roughness", "tv"] = "roughness",
@@ -88,8 +90,9 @@ def deconvolve(
         Larger is smoother. It has no unit, and usually lies between 0.001 and 1. A sequence has a
         number for each channel. "auto" has the least estimated error, and 0 is Richardson-Lucy.
     eps : float, optional
-        Stop at this relative residual, which is about the share by which a step without momentum
-        would still change a typical photon's pixel. With 0, exactly ``max_num_iter`` iterations run.
+        Stop at this relative residual, the root-mean-square share by which a step without momentum
+        would still change the light, times the fourth root of the mean number of photons if that
+        is above 1. With 0, exactly ``max_num_iter`` iterations run.
     max_num_iter : int, optional
         Reaching it before ``eps`` gives a `ConvergenceWarning`.
     regularizer : {"roughness", "tv"}, optional

@@ -30,7 +30,9 @@ class Objective:
 
     def axial_radius(self, wavelength: float) -> float:
         """From the focus to the first dark point on the axis."""
-        return wavelength * (self.immersion + math.sqrt(self.immersion**2 - self.na**2)) / self.na**2
+        return (
+            wavelength * (self.immersion + math.sqrt(self.immersion**2 - self.na**2)) / self.na**2
+        )
 
     @property
     def smear(self) -> float:

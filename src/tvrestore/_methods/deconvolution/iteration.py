@@ -12,6 +12,8 @@ is its minimiser. No theorem covers the momentum, so ``k`` restarts when it lead
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +24,9 @@ from ..._jit.threads import Threads
 from ..._linalg.arrays import Field, aligned, round_up, strides_of
 from ..._linalg.blur.windowed import WindowedBlur
 from ..._linalg.neighbor_mask import neighbor_mask
-from ..._linalg.rows import pointwise
 from . import steps
 
+_BLOCK = 2**17  # pixels in a task. These kernels are so quick that smaller tasks queue for the GIL.
 _FAINT = 0.01  # photons in each pixel, added to the light so that an empty image converges too
 _LONGEST_MEMORY = 60  # the greatest k. With more momentum, spots swing about their brightness.
 _FAINTEST_START = 0.1  # of the background's noise
@@ -74,11 +76,22 @@ class RichardsonLucy:
         np.maximum(scene, _FAINTEST_START * math.sqrt(self.background), out=scene)
         self._point[...], self._since_restart, self.restarted = scene, 0, False
 
-    def pull(self, scene: Field) -> Field:
+    def _sweep(self, function: Callable[..., Any], fields: tuple[Any, ...], *rest: Any) -> Any:
+        """Run a kernel over blocks that do not depend on the threads, and add up what it returns."""
+        arguments, size = [field.reshape(-1) for field in fields], fields[0].size
+        sums: dict[int, Any] = dict.fromkeys(range(0, size, _BLOCK))
+
+        def run(first: int) -> None:
+            sums[first] = function(first, min(first + _BLOCK, size), *arguments, *rest) or 0.0
+
+        self.threads.run([partial(run, first) for first in sums], size)
+        return np.sum(list(sums.values()), axis=0)
+
+    def _find_pull(self, scene: Field) -> Field:
         """``K^T (y / m - 1)``, in memory that the next step overwrites."""
         self.blur.forward(scene, self._blurred)
         fields = self._blurred, self.counts, self.seen
-        pointwise(self.threads, steps.misfit, fields, self.background)
+        self._sweep(steps.misfit, fields, self.background)
         self.blur.adjoint(self._blurred, self._pull)
         return self._pull
 
@@ -89,17 +102,17 @@ class RichardsonLucy:
 
     def step(self, regularizer: str, weight: float, restart: bool | None = None) -> float:
         """Iterate once, and give the relative residual. ``restart`` overrules its own choice."""
-        threads, point, old, rough = self.threads, self._point, self.scene, regularizer != "tv"
-        new = self.pull(point)
+        point, old, rough = self._point, self.scene, regularizer != "tv"
+        new = self._find_pull(point)
         prepare = steps.roots if rough else steps.diffusivities
-        pointwise(threads, prepare, (self._prepared, point), self._stencil)
+        self._sweep(prepare, (self._prepared, point), self._stencil)
         fields = new, point, old, self._sensitivity, self._prepared
         options = self._stencil, rough, weight, self._damping
-        fall, light, downhill = pointwise(threads, steps.descend, fields, *options)
+        fall, light, downhill = self._sweep(steps.descend, fields, *options)
         self.restarted = bool(downhill < 0) if restart is None else restart
         k = self._since_restart = 1 if self.restarted else self._since_restart + 1
         k = min(k, _LONGEST_MEMORY)
-        pointwise(threads, steps.extrapolate, (point, new, old), (k - 1) / (k + 2))
+        self._sweep(steps.extrapolate, (point, new, old), (k - 1) / (k + 2))
         self.scene, self._pull = new, old
         return self._residual(abs(float(fall)), float(light))
 

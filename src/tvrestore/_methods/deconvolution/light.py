@@ -13,21 +13,24 @@ from ..._linalg.arrays import Field
 from ..._linalg.blur.psf import Psf
 from .iteration import RichardsonLucy
 
-_WIDTHS = 1.5  # of the PSF at half its height, on each side
+# A neighbourhood's reach, in widths of the PSF at half its height. It must hold a spot, which a
+# larger weight spreads, and any more adds noise: `python -m benchmarks.deconvolution light`.
+_LEAST_REACH, _MOST_REACH = 1.5, 3.5
 _FEW = 1.0  # photons in a neighbourhood. With fewer, its factor stays near 1.
 _LIMITS = 0.25, 4.0
 
 
-def _neighbourhood(psf: Psf) -> list[int]:
+def _neighbourhood(psf: Psf, weight: float) -> list[int]:
+    reach = min(_LEAST_REACH + 2 * math.sqrt(weight), _MOST_REACH)
     core = np.nonzero(psf.values >= psf.values.max() / 2)
-    return [2 * max(round(_WIDTHS * (int(np.ptp(places)) + 1)), 2) + 1 for places in core]
+    return [2 * max(round(reach * (int(np.ptp(places)) + 1)), 2) + 1 for places in core]
 
 
-def with_all_light(iteration: RichardsonLucy, psf: Psf) -> Field:
+def with_all_light(iteration: RichardsonLucy, psf: Psf, weight: float) -> Field:
     """The iteration's scene, overwritten so that it explains all photons."""
     from scipy.ndimage import uniform_filter
 
-    scene, seen, size = iteration.scene, iteration.seen, _neighbourhood(psf)
+    scene, seen, size = iteration.scene, iteration.seen, _neighbourhood(psf, weight)
     explained = iteration.prediction(scene)
     missing = (iteration.counts - iteration.background - explained) * seen
     explained *= seen

@@ -44,15 +44,17 @@ class _Trial:
         known = np.ones(crop.shape, real) if crop.valid is None else crop.valid[0].astype(real)
         relative = known if crop.weight_map is None else np.where(known, crop.weight_map[0], 0)
         self._nudge = _PROBE_SIZE / (solver.photons.gain * crop.scale) * relative * signs
-        self._precision = known * (np.where(known, relative, 1) / (solver.photons.gain * crop.scale)) ** -2
+        self._precision = (
+            known * (np.where(known, relative, 1) / (solver.photons.gain * crop.scale)) ** -2
+        )
 
     def _start(self, counts: Field) -> RichardsonLucy:
         assert self._solver.photons is not None
         floor = self._solver.photons.floor
         return RichardsonLucy(self._blur, counts, self._valid, floor, self._spacing, self._threads)
 
-    def _mean(self, iteration: RichardsonLucy) -> Field:
-        scene = with_all_light(iteration, self._solver.psf)
+    def _mean(self, iteration: RichardsonLucy, weight: float) -> Field:
+        scene = with_all_light(iteration, self._solver.psf, weight)
         return iteration.prediction(scene).astype(float) + iteration.background
 
     def fit(self, weight: float, caller: Threads) -> tuple[float, float]:
@@ -63,8 +65,8 @@ class _Trial:
             num_iter, residual = num_iter + 1, plain.step(regularizer, weight)
             nudged.step(regularizer, weight, plain.restarted)  # or the two would part ways
             self._threads.progress.tick()
-        mean = self._mean(plain)
-        error, response = mean - self.counts, self._mean(nudged) - mean
+        mean = self._mean(plain, weight)
+        error, response = mean - self.counts, self._mean(nudged, weight) - mean
         freedom = inner(response * self._nudge, self._precision) / _PROBE_SIZE**2
         return inner(error * error, self._precision), freedom
 
@@ -77,7 +79,12 @@ class Risk:
         count, self._threads, self._work = len(crops.data), crops.threads, _WORK * crops.data.size
         self._num_valid = crops.num_valid
         self._trials = [
-            _Trial(solver, crops.take(slice(i, i + 1)), signs, Threads() if count > 1 else crops.threads)
+            _Trial(
+                solver,
+                crops.take(slice(i, i + 1)),
+                signs,
+                Threads() if count > 1 else crops.threads,
+            )
             for i, signs in enumerate(probe(sample, count))
         ]
 

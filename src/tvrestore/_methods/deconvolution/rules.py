@@ -4,18 +4,32 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..._core.problem import Problem
 from ..._core.solver import Solver
 from ..._progress import Reporter
+from ..._warnings import warn
 from ..._weights.tuning_sample import Rule, TuningSample
 from .photons import PhotonScale
 from .risk import Risk
 from .solver import Deconvolution
 
 # Measured by `python -m benchmarks.deconvolution weights`.
-_LEAST = 0.03  # over the root of the peak's photons. Isolated spots want no less, and all else more.
+_LEAST = (
+    0.03  # over the root of the peak's photons. Isolated spots want no less, and all else more.
+)
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
 _START, _MOST, _RATIO = 0.01, 4.0, 3.0
 _NOISE_FREE = 1e-4
+
+
+def _warn_if_above_all(background: float, crops: Problem) -> None:
+    assert crops.offset is not None
+    brightest = float(crops.data.max())  # invalid pixels hold 0, which is the mean
+    if brightest > 0 and (background - crops.offset[0]) * crops.scale > brightest:
+        warn(
+            f"background={background:g} is above every pixel that was sampled, so the result will "
+            "be blank. For a level in an integer image's own counts, pass preserve_range=True."
+        )
 
 
 def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Deconvolution:
@@ -25,6 +39,7 @@ def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Dec
     if mean is None:
         assert sample.problem.offset is not None
         mean = float(sample.problem.offset[0])
+    _warn_if_above_all(solver.background, sample.problem)
     return replace(solver, photons=PhotonScale.of(sample.model, solver.background, mean))
 
 

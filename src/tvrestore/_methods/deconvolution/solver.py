@@ -57,7 +57,9 @@ class Deconvolution(Solver):
             bare = Padding(shape, ((0, 0),) * len(shape))
             return PeriodicBlur(self.psf, shape, bare, real, threads)
         if self.boundary == "reflect":
-            return MirroredBlur(blur_within(self.psf, Padding(shape, self.psf.reach), real, threads))
+            return MirroredBlur(
+                blur_within(self.psf, Padding(shape, self.psf.reach), real, threads)
+            )
         return blur_within(self.psf, Padding(shape, margin_of(self.psf)), real, threads)
 
     def start(self, blur: WindowedBlur, problem: Problem, real: Any) -> RichardsonLucy:
@@ -87,7 +89,7 @@ class Deconvolution(Solver):
                     "The iteration overflowed. Check that noise is in the units of the image."
                 )
             problem.threads.progress.report(stop.fraction(residual, num_iter), num_iter)
-        scene = with_all_light(iteration, self.psf) if weight else iteration.scene
+        scene = with_all_light(iteration, self.psf, weight) if weight else iteration.scene
         del iteration
         return Solution(self.photons.image(scene[blur.padding.inside], problem), num_iter, residual)
 

@@ -60,7 +60,9 @@ def extrapolate(first: int, last: int, point: Any, new: Any, old: Any, momentum:
     for at in range(first, last, LANES):
         count = min(last - at, LANES)
         u = _at(new, at, count)
-        _set(point, at, count, maximum(fma(u - _at(old, at, count), momentum, u), u * _STEEPEST_FALL))
+        _set(
+            point, at, count, maximum(fma(u - _at(old, at, count), momentum, u), u * _STEEPEST_FALL)
+        )
 
 
 @inline
