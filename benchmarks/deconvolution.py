@@ -1,4 +1,4 @@
-"""`deconvolve` against a strong Richardson-Lucy: ``python -m benchmarks.deconvolution [PART...]``."""
+"""`deconvolve` against Richardson-Lucy: ``python -m benchmarks.deconvolution [PART...]``."""
 
 import itertools
 import os
@@ -92,7 +92,8 @@ def speed():
 
 _DAPI = """
 import sys, time, numpy, tifffile, tvrestore
-function, image, psf = getattr(tvrestore, sys.argv[1]), tifffile.imread(sys.argv[2]), numpy.load(sys.argv[3])
+function = getattr(tvrestore, sys.argv[1])
+image, psf = tifffile.imread(sys.argv[2]), numpy.load(sys.argv[3])
 if sys.argv[4] == "warm":
     image, psf = image[10:26, 60:108, 30:78], psf[35:44, 85:96, 85:96]
 function(image, psf, spacing=(0.3, 0.13, 0.13))

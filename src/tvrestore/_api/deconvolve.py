@@ -122,10 +122,11 @@ def deconvolve(
 
     Examples
     --------
-    A spot of 400 counts, spread over three pixels, on a background of 10:
+    Two spots that the blur has merged, on a background of 10:
 
-    >>> deconvolve([10.0, 10, 10, 110, 210, 110, 10, 10, 10], [1, 2, 1], background=10).round(-1)
-    array([ 10.,  10.,  10.,  10., 410.,  10.,  10.,  10.,  10.])
+    >>> blurred = [10.0, 10, 10, 110, 210, 210, 210, 110, 10, 10, 10]
+    >>> deconvolve(blurred, [1, 2, 1], weight=0, background=10).round(-1)[3:8]
+    array([ 10., 410.,  10., 410.,  10.])
     """
     choice("regularizer", regularizer, ("roughness", "tv"))
     choice("boundary", boundary, ("unknown", "reflect", "wrap"))

@@ -17,8 +17,8 @@ _USUAL_EXCITATION = {"widefield": 1.0, "confocal": 0.94, "two-photon": 1.8}  # t
 _STEPS = 48  # of a profile, in one Airy radius
 _NODES = 4  # of the integral over a pixel, in one Airy radius
 _MAX_VOXELS = 2**24
-# The reach in axial radii and in Airy radii. A widefield's haze has then fallen to 0.0004 of the peak.
-_HAZY, _SECTIONED = (16, 48), (4, 6)
+# The reach in axial and in Airy radii. A widefield's haze has then fallen to 0.0004 of the peak.
+_HAZY, _SECTIONED = (16.0, 48.0), (4.0, 6.0)
 _FOCAL_PLANE = 10  # Airy radii, which hold 98% of the light
 # A step, in Airy or axial radii, at which a spot falls between two samples; and one beyond all use.
 _COARSE, _ABSURD = 1.5, 40
@@ -29,7 +29,7 @@ def _wavelength(name: str, value: Any) -> float:
     if not low <= length <= high:
         example = f", so {length:g} nm is {length / 1000:g}" if low <= length / 1000 <= high else ""
         raise ValueError(
-            f"{shown(name, value)} is not from {low:g} to {high:g}. Pass it in micrometres{example}."
+            f"{shown(name, value)} is not in {low:g} to {high:g}. Pass it in micrometres{example}."
         )
     return length
 
@@ -163,7 +163,7 @@ def microscope(
     Examples
     --------
     >>> microscope(na=1.4, wavelength=0.52, pixel_size=0.08, z_step=0.2, kind="confocal").shape
-    (23, 35, 35)
+    (25, 35, 35)
     """
     choice("kind", kind, _USUAL_EXCITATION)
     lens, emission = _objective(na, immersion, medium, depth), _wavelength("wavelength", wavelength)

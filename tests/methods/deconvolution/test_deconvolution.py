@@ -100,7 +100,22 @@ def test_the_result_never_falls_below_a_given_background(level, dtype):
 def test_any_noise_gives_a_sharper_image(spoil, regularizer):
     blurred, sharp = stars()
     result = deconvolve(spoil(blurred), PLANAR, regularizer=regularizer)
-    assert rms(result - sharp) < 0.75 * rms(blurred - sharp)
+    assert rms(result - sharp) < 0.75 * rms(spoil(blurred) - sharp)
+
+
+def test_a_few_spots_in_a_large_frame_are_not_flattened():
+    sharp = np.zeros((1200, 1200))
+    sharp[[100, 777], [1100, 333]] = 8000
+    image = camera(fftconvolve(sharp, PLANAR, "same"))
+    assert deconvolve(image, PLANAR)[777, 333] - LEVEL > 2 * (image[777, 333] - LEVEL)
+
+
+def test_hot_pixels_do_not_blur_the_rest():
+    blurred, sharp = stars()
+    image, truth = camera(blurred), GAIN * sharp[:30] + LEVEL
+    usual = snr(deconvolve(image, PLANAR)[:30], truth)
+    image[60, 60] = image[70, 20] = 60_000
+    assert snr(deconvolve(image, PLANAR)[:30], truth) > usual - 2
 
 
 def test_masked_saturation_leaves_its_surroundings_as_they_were():

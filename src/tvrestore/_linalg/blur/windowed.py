@@ -92,9 +92,8 @@ class PrunedBlur(WindowedBlur):
         planar = len(grid) == 2
         self._half = aligned(2 * len(self._gains) * (LANES if planar else 1) * self._pitch, real)
         rows = 2 * self._pitch * np.arange(LANES, dtype=np.intp)
-        self._filter, self._rest = (
-            (pruned.filter_rows, (rows,)) if planar else (pruned.filter_planes, ())
-        )
+        self._filter = pruned.filter_rows if planar else pruned.filter_planes
+        self._rest = [rows] if planar else []
         shape = 2 if planar else self._gains.shape[1] + 2, (max(grid) + LANES + 1) * POINT
         count = threads.size_for(self._work)
         self._buffers = [aligned(math.prod(shape), real).reshape(shape) for _ in range(count)]

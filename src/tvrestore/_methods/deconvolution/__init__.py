@@ -1,1 +1,1 @@
-"""Deconvolution of fluorescence images: a Poisson likelihood, and a scene that is never negative."""
+"""Deconvolving fluorescence: a Poisson likelihood, and a scene that is never negative."""

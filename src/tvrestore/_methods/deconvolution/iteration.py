@@ -77,7 +77,7 @@ class RichardsonLucy:
         self._point[...], self._since_restart, self.restarted = scene, 0, False
 
     def _sweep(self, function: Callable[..., Any], fields: tuple[Any, ...], *rest: Any) -> Any:
-        """Run a kernel over blocks that do not depend on the threads, and add up what it returns."""
+        """Run a kernel over blocks that do not depend on the threads, and add up its results."""
         arguments, size = [field.reshape(-1) for field in fields], fields[0].size
         sums: dict[int, Any] = dict.fromkeys(range(0, size, _BLOCK))
 

@@ -1,6 +1,7 @@
 """Stein's estimate of the error in ``K u``, the only part of a result that the data can judge."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,12 @@ _MAX_PIXELS = 100_000
 _PROBE_SIZE = 0.1  # of the noise
 _TRIAL = StopRule(1.5e-3, 60)
 _WORK = 2000  # of a trial, in updates of each pixel
+_OUTLIER = 5  # standard deviations, beyond which a residual is probably a hot or saturated pixel
+
+
+def _levelled(squares: Any, limit: float) -> Any:
+    """The squares themselves up to a limit, and from there on a logarithm."""
+    return np.minimum(squares, limit) + limit * np.log(np.maximum(squares / limit, 1))
 
 
 def richest(problem: Problem) -> Problem:
@@ -68,7 +75,7 @@ class _Trial:
         mean = self._mean(plain, weight)
         error, response = mean - self.counts, self._mean(nudged, weight) - mean
         freedom = inner(response * self._nudge, self._precision) / _PROBE_SIZE**2
-        return inner(error * error, self._precision), freedom
+        return float(_levelled(error * error * self._precision, _OUTLIER**2).sum()), freedom
 
 
 class Risk:
@@ -105,5 +112,5 @@ class Risk:
             self._threads.run([partial(run, index) for index in range(len(fits))], self._work)
         misfit, freedom = np.sum(fits, axis=0) / self._num_valid
         # A misfit above the noise shows that the PSF or the noise model is off. It then counts as
-        # noise of unknown variance, as in Akaike's criterion, and is not chased with a small weight.
-        return float(misfit if misfit <= 1 else 1 + np.log(misfit)) + 2 * float(freedom)
+        # noise of unknown variance, as in Akaike's criterion, which no small weight should chase.
+        return float(_levelled(misfit, 1.0)) + 2 * float(freedom)

@@ -14,12 +14,11 @@ from .risk import Risk
 from .solver import Deconvolution
 
 # Measured by `python -m benchmarks.deconvolution weights`.
-_LEAST = (
-    0.03  # over the root of the peak's photons. Isolated spots want no less, and all else more.
-)
+_LEAST = {"roughness": 0.03, "tv": 0.006}  # over the root of the peak: what isolated spots want
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
 _START, _MOST, _RATIO = 0.01, 4.0, 3.0
 _NOISE_FREE = 1e-4
+_SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
 
 
 def _warn_if_above_all(background: float, crops: Problem) -> None:
@@ -41,6 +40,14 @@ def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Dec
         mean = float(sample.problem.offset[0])
     _warn_if_above_all(solver.background, sample.problem)
     return replace(solver, photons=PhotonScale.of(sample.model, solver.background, mean))
+
+
+def _shows_nothing(crops: Problem) -> bool:
+    from scipy.ndimage import uniform_filter
+
+    size = (1, *(min(_SIDE, length) for length in crops.shape))
+    local = uniform_filter(crops.data, size, mode="constant")
+    return bool(local.max() * math.sqrt(math.prod(size)) < _VISIBLE)
 
 
 def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) -> float:
@@ -67,9 +74,11 @@ def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) ->
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """The weight with the least estimated error."""
     solver, problem, weight = calibrated(solver, sample), sample.problem, _NOISE_FREE
-    if sample.sigma:
+    if sample.sigma and _shows_nothing(problem):
+        weight = _START  # noise alone asks for the most, which would flatten a spot elsewhere
+    elif sample.sigma:
         risk = Risk(replace(solver, boundary="unknown"), sample)
-        best = _lowest(risk, _LEAST / math.sqrt(risk.peak), problem.threads.progress)
+        best = _lowest(risk, _LEAST[solver.regularizer] / math.sqrt(risk.peak), problem.threads.progress)
         weight = min(_CAUTION * best, _MOST)
     # Two digits say all that is known, and keep rounding errors from showing in the result.
     return solver, float(f"{weight:.2g}") * problem.scale
