@@ -28,6 +28,10 @@ def model_psf(microscope):
     return np.load(DATA / f"kernels/psf3d_{microscope}_model.npy")
 
 
+def _middle(psf, radii):
+    return psf[*(slice(n // 2 - r, n // 2 + r + 1) for n, r in zip(psf.shape, radii, strict=True))]
+
+
 def best_richardson_lucy(image, psf, truth):
     """Its SNR. Unlike `deconvolve`, it is told the gain and the offset."""
     photons, truth = (image - OFFSET) / GAIN, (truth - OFFSET) / GAIN
@@ -48,6 +52,24 @@ def specimens():
         rows.append(row)
     table("dB above Richardson-Lucy, by photons", ["specimen", "microscope", 50, 200, 2000], rows)
     print(f"\nMean {np.mean(gains):+.2f} dB and worst {min(gains):+.2f} dB of {len(gains)} stacks")
+
+
+def _wide_psf():
+    whole = tv.psf.microscope(na=1.3, wavelength=0.52, pixel_size=0.08, z_step=0.2)
+    psf = _middle(whole, (20, 40, 40))
+    return psf / psf.sum()
+
+
+def haze():
+    """The same under a widefield PSF of 41 x 81 x 81, most of whose light is out of focus."""
+    psf, rows = _wide_psf(), []
+    for kind in KINDS:
+        image, truth = record(specimen(kind, (64, 160, 160)), psf, 500)
+        result, info = tv.deconvolve(image, psf, spacing=SPACING, return_info=True)
+        rows.append(
+            [kind, info.weight, snr(result, truth), best_richardson_lucy(image, psf, truth)]
+        )
+    table("SNR in dB at 500 photons", ["specimen", "weight", "deconvolve", "Richardson-Lucy"], rows)
 
 
 def planes():
@@ -103,10 +125,9 @@ function(image, psf, spacing=(0.3, 0.13, 0.13))
 def dapi():
     """A real nucleus with a PSF of 79 x 181 x 181, beside `deblur_tv` as released."""
     optics = {"na": 1.45, "wavelength": 0.461, "pixel_size": 0.13, "z_step": 0.3}
-    with mock.patch("tvrestore.psf._microscope._HAZY", (30, 64)):
+    with mock.patch("tvrestore.psf._microscope._HAZY", (30.0, 64.0)):
         psf = tv.psf.microscope(**optics, immersion=1.512)
-    cut = zip(psf.shape, (39, 90, 90), strict=True)
-    psf, rows = psf[tuple(slice(n // 2 - r, n // 2 + r + 1) for n, r in cut)], []
+    psf, rows = _middle(psf, (39, 90, 90)), []
     sources = {"deconvolve": Path(tv.__file__).parents[1], "deblur_tv": source_of("c1a7ea6")}
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "psf.npy"), psf.astype("f4"))
@@ -155,18 +176,9 @@ def weights():
 
 def margin():
     """What the narrow margin loses beside one as wide as the PSF."""
-    psf = tv.psf.microscope(na=1.3, wavelength=0.52, pixel_size=0.08, z_step=0.2)
-    psf, rows = (
-        psf[
-            tuple(
-                slice(n // 2 - r, n // 2 + r + 1)
-                for n, r in zip(psf.shape, (20, 40, 40), strict=True)
-            )
-        ],
-        [],
-    )
+    psf, rows = _wide_psf(), []
     for kind in KINDS:
-        image, truth = record(specimen(kind, (64, 144, 144)), psf / psf.sum(), 500)
+        image, truth = record(specimen(kind, (64, 144, 144)), psf, 500)
         rows.append([kind])
         for least in 6, 16, 40:
             with mock.patch("tvrestore._methods.deconvolution.solver._LEAST_MARGIN", least):
@@ -175,4 +187,4 @@ def margin():
 
 
 if __name__ == "__main__":
-    run_parts(specimens, planes, speed, dapi, light, weights, margin)
+    run_parts(specimens, haze, planes, speed, dapi, light, weights, margin)

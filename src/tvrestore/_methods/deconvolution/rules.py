@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._linalg.blur.psf import Psf
 from ..._progress import Reporter
 from ..._warnings import warn
 from ..._weights.tuning_sample import Rule, TuningSample
@@ -17,6 +18,7 @@ from .solver import Deconvolution
 _LEAST = {"roughness": 0.03, "tv": 0.006}  # over the root of the peak: what isolated spots want
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
 _START, _MOST, _RATIO = 0.01, 4.0, 3.0
+_IN_FOCUS = 0.2  # of the light. Where less lies in the core of the PSF, all weights are smaller.
 _NOISE_FREE = 1e-4
 _SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
 
@@ -50,7 +52,15 @@ def _shows_nothing(crops: Problem) -> bool:
     return bool(local.max() * math.sqrt(math.prod(size)) < _VISIBLE)
 
 
-def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) -> float:
+def _focus(psf: Psf) -> float:
+    """Up to 1. The regulariser counts all of an object's light, but haze tells no shape."""
+    core = psf.values[psf.values >= 0.1 * psf.values.max()]
+    return min(float(core.sum()) / _IN_FOCUS, 1.0)
+
+
+def _lowest(
+    risk: Callable[[float], float], least: float, start: float, progress: Reporter
+) -> float:
     """Walk downhill over weights a `_RATIO` apart, then fit a parabola in their logarithm."""
     values: dict[int, float] = {}
 
@@ -61,7 +71,7 @@ def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) ->
         return values[step]
 
     steps = range(math.ceil(math.log(_MOST / least, _RATIO)) + 1)
-    best = max(round(math.log(_START / least, _RATIO)), 1)
+    best = max(round(math.log(start / least, _RATIO)), 1)
     direction = -1 if at(best - 1) < at(best) else 1
     while best + direction in steps:
         if at(best + direction) >= at(best):
@@ -78,7 +88,9 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
         weight = _START  # noise alone asks for the most, which would flatten a spot elsewhere
     elif sample.sigma:
         risk = Risk(replace(solver, boundary="unknown"), sample)
-        best = _lowest(risk, _LEAST[solver.regularizer] / math.sqrt(risk.peak), problem.threads.progress)
+        focus = _focus(solver.psf)
+        least = focus * _LEAST[solver.regularizer] / math.sqrt(risk.peak)
+        best = _lowest(risk, least, focus * _START, problem.threads.progress)
         weight = min(_CAUTION * best, _MOST)
     # Two digits say all that is known, and keep rounding errors from showing in the result.
     return solver, float(f"{weight:.2g}") * problem.scale
