@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
-from ..._linalg.blur.psf import Psf
 from ..._progress import Reporter
 from ..._warnings import warn
 from ..._weights.tuning_sample import Rule, TuningSample
@@ -14,12 +13,11 @@ from .photons import PhotonScale
 from .risk import Risk
 from .solver import Deconvolution
 
-# Measured by `python -m benchmarks.deconvolution weights`.
-_LEAST = {"roughness": 0.03, "tv": 0.006}  # over the root of the peak: what isolated spots want
+# Measured by `python -m benchmarks.deconvolution weights haze`.
+_FOR_SPOTS, _SHARPEST = {"roughness": 0.035, "tv": 0.007}, 0.6  # see `_least`
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
-_START, _MOST, _RATIO = 0.01, 4.0, 3.0
-_IN_FOCUS = 0.2  # of the light. Where less lies in the core of the PSF, all weights are smaller.
-_NOISE_FREE = 1e-4
+_MOST, _RATIO = 4.0, 3.0
+_NOISE_FREE, _UNINFORMED = 1e-4, 0.01
 _SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
 
 
@@ -52,15 +50,18 @@ def _shows_nothing(crops: Problem) -> bool:
     return bool(local.max() * math.sqrt(math.prod(size)) < _VISIBLE)
 
 
-def _focus(psf: Psf) -> float:
-    """Up to 1. The regulariser counts all of an object's light, but haze tells no shape."""
-    core = psf.values[psf.values >= 0.1 * psf.values.max()]
-    return min(float(core.sum()) / _IN_FOCUS, 1.0)
+def _least(solver: Deconvolution, peak: float) -> float:
+    """The weight that isolated spots want at so many photons. All other objects want more.
+
+    It falls with the share of light in the PSF's core: the regulariser counts all of an object's
+    light, but haze tells nothing of its shape.
+    """
+    values = solver.psf.values
+    core = min(float(values[values >= 0.1 * values.max()].sum()), _SHARPEST)
+    return _FOR_SPOTS[solver.regularizer] * core**0.75 / peak ** (1 / 3)
 
 
-def _lowest(
-    risk: Callable[[float], float], least: float, start: float, progress: Reporter
-) -> float:
+def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) -> float:
     """Walk downhill over weights a `_RATIO` apart, then fit a parabola in their logarithm."""
     values: dict[int, float] = {}
 
@@ -71,8 +72,7 @@ def _lowest(
         return values[step]
 
     steps = range(math.ceil(math.log(_MOST / least, _RATIO)) + 1)
-    best = max(round(math.log(start / least, _RATIO)), 1)
-    direction = -1 if at(best - 1) < at(best) else 1
+    best, direction = 1, -1 if at(0) < at(1) else 1
     while best + direction in steps:
         if at(best + direction) >= at(best):
             below, above = at(best - 1) - at(best), at(best + 1) - at(best)
@@ -85,12 +85,10 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """The weight with the least estimated error."""
     solver, problem, weight = calibrated(solver, sample), sample.problem, _NOISE_FREE
     if sample.sigma and _shows_nothing(problem):
-        weight = _START  # noise alone asks for the most, which would flatten a spot elsewhere
+        weight = _UNINFORMED  # noise alone asks for the most, which would flatten a spot elsewhere
     elif sample.sigma:
         risk = Risk(replace(solver, boundary="unknown"), sample)
-        focus = _focus(solver.psf)
-        least = focus * _LEAST[solver.regularizer] / math.sqrt(risk.peak)
-        best = _lowest(risk, least, focus * _START, problem.threads.progress)
+        best = _lowest(risk, _least(solver, risk.peak), problem.threads.progress)
         weight = min(_CAUTION * best, _MOST)
     # Two digits say all that is known, and keep rounding errors from showing in the result.
     return solver, float(f"{weight:.2g}") * problem.scale
