@@ -1,6 +1,7 @@
 from . import psf as psf
 from ._api.bregman import denoise_tv_split_bregman as denoise_tv_split_bregman
 from ._api.deblur import deblur_tv as deblur_tv
+from ._api.deconvolve import deconvolve as deconvolve
 from ._api.elastica import denoise_elastica as denoise_elastica
 from ._api.inpaint import inpaint_tv as inpaint_tv
 from ._api.newton import denoise_tv_newton as denoise_tv_newton

@@ -1,0 +1,1 @@
+"""Deconvolving fluorescence: a Poisson likelihood, and a scene that is never negative."""
