@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from .arguments import options as o
 from .arguments import values
-from .arguments.settings import Axes, Method, Output, Resources
+from .arguments.groups import FileOptions, OpticsOptions, SolverOptions, with_groups
+from .arguments.settings import Axes, Method
 from .failures import BadUsage
 from .report import Report
 
@@ -38,7 +39,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Remove noise and blur from images by total variation, with nothing to tune.
+    """Remove noise, blur and gaps from images by total variation, with nothing to tune.
 
     Reads and writes TIFF, ImageJ TIFF, OME-TIFF, GeoTIFF, OME-Zarr, zarr, PNG, JPEG, MRC and .npy.
     Reads CZI, ND2, LIF and JPEG 2000. Large files are streamed. The output keeps the input's type,
@@ -46,48 +47,23 @@ def _root(
     """
 
 
-def _method(
-    function: str, weight: str, noise: str | None, channels: o.Joining, eps: float | None,
-    max_iter: int | None, option: list[str] | None, **own: Any,
-) -> Method:  # fmt: skip
-    """A public function with the keywords that were set. ``own`` are those that it alone has."""
-    arguments = {
-        "weight": values.weight(weight),
-        "noise": values.noise(noise),
-        "channels": channels.value,
-        "eps": eps,
-        "max_num_iter": max_iter,
-        **own,
-    }
-    arguments = {name: value for name, value in arguments.items() if value is not None}
-    return Method(function, arguments | values.own_options(function, option or ()))
+def _restore(method: Method, files: FileOptions, dtype: str | None, report: Report) -> None:
+    from .commands.restore import run
+
+    run(files.inputs, files.target, method, *files.settings(dtype), report)
 
 
 @app.command()
+@with_groups
 def denoise(
-    inputs: o.Inputs,
-    target: o.Target,
+    *,
     method: o.MethodName = "relaxed",
     weight: o.Weight = "auto",
-    noise: o.Noise = None,
     channels: o.Channels = o.Joining.separate,
-    eps: o.Eps = None,
-    max_iter: o.MaxIter = None,
-    option: o.Own = None,
-    axes: o.AxisNames = None,
-    smooth: o.Smooth = None,
-    spacing: o.Spacing = None,
-    nodata: o.Nodata = None,
-    stack: o.Stack = False,
-    suffix: o.Format = None,
+    despike: o.Despike = False,
+    solver: SolverOptions,
     dtype: o.Dtype = None,
-    preview: o.Preview = None,
-    overwrite: o.Overwrite = False,
-    workers: o.Workers = None,
-    tile: o.Tile = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    quiet: o.Quiet = False,
+    files: FileOptions,
 ) -> None:
     """Remove noise.
 
@@ -96,60 +72,106 @@ def denoise(
     tvrestore denoise photo.jpg clean.png --channels joint --preview compare.png
     tvrestore denoise raw/ clean/ --method high-order --axes ZYX
     """
-    with Report(as_json, quiet).command() as report:
+    with Report(files.as_json, files.quiet).command() as report:
         if method not in (known := values.denoisers()):
             raise BadUsage(f"--method {method} is unknown. Pass one of {', '.join(known)}.")
-        chosen = _method(known[method], weight, noise, channels, eps, max_iter, option)
-        from .commands.restore import run
-
-        roles = Axes(axes, smooth, values.spacing(spacing), nodata, stack)
-        output = Output(suffix, dtype and dtype.value, overwrite, preview)
-        run(inputs, target, chosen, roles, output, Resources(workers, tile, scheduler), report)
+        chosen = solver.method(known[method], weight, channels=channels.value)
+        _restore(replace(chosen, despike=despike), files, dtype, report)
 
 
 @app.command()
+@with_groups
 def deblur(
-    inputs: o.Inputs,
-    target: o.Target,
+    *,
     psf: o.Psf,
     prepare_psf: o.PreparePsf = False,
     bounds: o.Bounds = None,
     weight: o.Weight = "auto",
-    noise: o.Noise = None,
     channels: o.Channels = o.Joining.separate,
-    eps: o.Eps = None,
-    max_iter: o.MaxIter = None,
-    option: o.Own = None,
-    axes: o.AxisNames = None,
-    smooth: o.Smooth = None,
-    spacing: o.Spacing = None,
-    nodata: o.Nodata = None,
-    stack: o.Stack = False,
-    suffix: o.Format = None,
+    despike: o.Despike = False,
+    solver: SolverOptions,
     dtype: o.Dtype = None,
-    preview: o.Preview = None,
-    overwrite: o.Overwrite = False,
-    workers: o.Workers = None,
-    tile: o.Tile = None,
-    scheduler: o.Scheduler = None,
-    as_json: o.Json = False,
-    quiet: o.Quiet = False,
+    files: FileOptions,
 ) -> None:
-    """Remove a known blur, and noise with it.
+    """Remove a known blur from a photograph or a scene, and noise with it.
 
     \b
     tvrestore deblur shaken.png sharp.png --psf motion:15,30
-    tvrestore deblur stack.tif sharp.tif --psf bead.tif --prepare-psf --bounds 0,
+    tvrestore deblur scene.tif sharp.tif --psf gaussian:1.2 --bounds 0,
     """
-    with Report(as_json, quiet).command() as report:
+    with Report(files.as_json, files.quiet).command() as report:
         limits = values.bounds(bounds)
-        chosen = _method("deblur_tv", weight, noise, channels, eps, max_iter, option, bounds=limits)
-        chosen = replace(chosen, psf=psf, prepare_psf=prepare_psf)
-        from .commands.restore import run
+        chosen = solver.method("deblur_tv", weight, channels=channels.value, bounds=limits)
+        chosen = replace(chosen, psf=psf, prepare_psf=prepare_psf, despike=despike)
+        _restore(chosen, files, dtype, report)
 
-        roles = Axes(axes, smooth, values.spacing(spacing), nodata, stack)
-        output = Output(suffix, dtype and dtype.value, overwrite, preview)
-        run(inputs, target, chosen, roles, output, Resources(workers, tile, scheduler), report)
+
+@app.command()
+@with_groups
+def deconvolve(
+    *,
+    psf: o.OptionalPsf = None,
+    prepare_psf: o.PreparePsf = False,
+    optics: OpticsOptions,
+    weight: o.PhotonWeight = "auto",
+    background: o.Background = "auto",
+    regularizer: o.Regularizer = o.Penalty.roughness,
+    despike: o.Despike = False,
+    solver: SolverOptions,
+    dtype: o.DeconvolvedDtype = o.DeconvolvedType.float32,
+    files: FileOptions,
+) -> None:
+    """Deconvolve a fluorescence image or stack.
+
+    Without --psf, each channel's PSF is computed from the optics in the file. Flags supply or
+    override them. Lengths (UM) are in micrometres.
+
+    \b
+    tvrestore deconvolve cells.czi sharp.ome.tif
+    tvrestore deconvolve cells.tif sharp.tif --kind widefield --na 1.4 --wavelength 0.46,0.52
+    tvrestore deconvolve stack.tif sharp.tif --psf bead.tif --prepare-psf
+    """
+    with Report(files.as_json, files.quiet).command() as report:
+        microscope = optics.microscope()
+        if psf is not None and microscope:
+            flags = ", ".join(map(values.flag, microscope))
+            raise BadUsage(f"--psf takes the place of the optics. Leave out --psf, or {flags}.")
+        if psf is None and prepare_psf:
+            raise BadUsage("--prepare-psf is for the image of a bead. Pass that as --psf.")
+        own = {"background": values.background(background), "regularizer": regularizer.value}
+        chosen = replace(
+            solver.method("deconvolve", weight, **own),
+            psf=psf,
+            prepare_psf=prepare_psf,
+            microscope=microscope if psf is None else None,
+            despike=despike,
+        )
+        _restore(chosen, files, None if dtype == o.DeconvolvedType.input else dtype, report)
+
+
+@app.command()
+@with_groups
+def inpaint(
+    *,
+    mask: o.Mask = None,
+    max_gap: o.MaxGap = None,
+    weight: o.KnownWeight = "0",
+    channels: o.Channels = o.Joining.separate,
+    solver: SolverOptions,
+    dtype: o.Dtype = None,
+    files: FileOptions,
+) -> None:
+    """Fill gaps from the pixels around them.
+
+    Fills nodata, NaN and transparent pixels, or those of --mask. A scene's empty surround stays.
+
+    \b
+    tvrestore inpaint scene.tif filled.tif --max-gap 20
+    tvrestore inpaint photo.png mended.png --mask scratches.png
+    """
+    with Report(files.as_json, files.quiet).command() as report:
+        chosen = solver.method("inpaint_tv", weight, channels=channels.value)
+        _restore(replace(chosen, mask=mask, max_gap=max_gap), files, dtype, report)
 
 
 @app.command()

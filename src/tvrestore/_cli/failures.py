@@ -43,6 +43,24 @@ _FLAGS = {
     "larger chunks or a depth to restore_tiled": "a larger --tile",
     "chunks=-1 to restore_tiled": "a --tile as large as the image",
     "pass weight and noise": "pass --weight and --noise",
+    "pass weight:": "pass --weight:",
+    "mask=~find_outliers(image)": "--despike",
+    "Integers are scaled to the range 0 to 1: for noise in stored counts, pass "
+    "preserve_range=True.": "Pass --noise in the file's own values.",
+    "For a level in an integer image's own counts, pass preserve_range=True.": (
+        "Pass --background in the file's own values."
+    ),
+    "background=": "--background ",
+    "restore_tiled a depth of twice the hole's width": "the hole's width as --max-gap",
+    "restore_tiled a depth of twice their width": "their width as --max-gap",
+    "Check mask, and for a blank plane of a stack, axes.": (
+        "Check --mask, and for a blank plane of a stack, --smooth."
+    ),
+    "Check mask, or": "Check --mask, or",
+    "each is in holes, outside mask, or not finite. Pass holes that are True only where to fill, "
+    "and a mask that is True where to work.": (
+        "each is missing or marked. Check --nodata, and that --mask is zero on the known pixels."
+    ),
 }
 
 

@@ -154,11 +154,15 @@ class Document:
 
 @dataclass(frozen=True)
 class Result:
-    """A restored image, in pieces that are computed as they are taken, and its settings as JSON."""
+    """A restored image, in pieces that are computed as they are taken, and its settings as JSON.
+
+    ``filled`` is true where a pixel is valid now, whatever the input's mask band says.
+    """
 
     pieces: Iterator[Piece]
     dtype: np.dtype[Any]
     record: str | None
+    filled: Pixels | None = None
 
 
 Restore = Callable[[Image], Result]

@@ -107,32 +107,47 @@ class Measured(Pixels):
             values, invalid = values.take(kept, self._axis), invalid.take(kept, self._axis)
         return np.ma.MaskedArray(values, invalid) if invalid.any() else values
 
-    def _marked(self, result: NDArray[Any], before: NDArray[Any], nodata: float) -> NDArray[Any]:
-        """Leave the marker on just the pixels that had it, also in another type."""
-        marker, invalid = marker_in(result.dtype, nodata), self._invalid(before)
+    def _marked(
+        self, result: NDArray[Any], before: NDArray[Any], nodata: float, filled: Any
+    ) -> NDArray[Any]:
+        """Leave the marker on just the unfilled pixels that had it, also in another type."""
+        marker, invalid = marker_in(result.dtype, nodata), self._invalid(before) & ~filled
         before = np.asarray(before)
         near, step = _near(result, marker)
         if np.isfinite(marker) and (hit := near & ~invalid).any():
-            result = result.copy()  # move them back towards where they were
-            result[hit] = np.where(before[hit] > marker, marker + step, marker - step)
+            result = result.copy()  # move them back towards where they were, or towards zero
+            up = np.where(before[hit] == marker, marker <= 0, before[hit] > marker)
+            result[hit] = np.where(up, marker + step, marker - step)
         if result.dtype != before.dtype:
             had = invalid & _near(before, nodata)[0]
             result = np.where(had, result.dtype.type(marker), result)
         return result
 
-    def completed(self, window: Window, result: NDArray[Any]) -> NDArray[Any]:
-        """A restored window of all channels, as the `widened` window of the output."""
+    def _among(self, values: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
+        others[_along((slice(None),) * self.ndim, self._axis, self.channels)] = values
+        return others
+
+    def completed(
+        self, window: Window, result: NDArray[Any], filled: NDArray[np.bool_] | None = None
+    ) -> NDArray[Any]:
+        """A restored window of all channels, as the `widened` window of the output.
+
+        Pixels that were ``filled`` are no longer nodata, nor transparent.
+        """
         result = np.asarray(result)
         if not self._copied and self._nodata is None:
             return result
         before = self._source[self.widened(window)]
+        valid: Any = np.False_ if filled is None else filled
         if self._copied:
-            restored, result = result, np.array(before, result.dtype)
-            result[_along((slice(None),) * self.ndim, self._axis, self.channels)] = restored
-        if self._nodata is None:
-            return result
-        result = self._marked(result, before, self._nodata)
+            result = self._among(result, np.array(before, result.dtype))
+            valid = self._among(valid, np.zeros(result.shape, bool))
+        if self._nodata is not None:
+            result = self._marked(result, before, self._nodata, valid)
         if self._alpha is not None:  # it has no nodata
             at = _along((slice(None),) * self.ndim, self._axis, self._alpha)
-            result[at] = np.asarray(before)[at]
+            result[at] = alpha = np.asarray(before)[at]
+            if filled is not None:
+                opaque = 1 if alpha.dtype.kind == "f" else np.iinfo(alpha.dtype).max
+                result[at][(alpha == 0) & filled.all(self._axis)] = opaque
         return result

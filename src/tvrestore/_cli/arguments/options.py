@@ -23,6 +23,23 @@ class FloatType(StrEnum):
     float64 = "float64"
 
 
+class DeconvolvedType(StrEnum):
+    float32 = "float32"
+    float64 = "float64"
+    input = "input"
+
+
+class Penalty(StrEnum):
+    roughness = "roughness"
+    tv = "tv"
+
+
+class MicroscopeKind(StrEnum):
+    widefield = "widefield"
+    confocal = "confocal"
+    two_photon = "two-photon"
+
+
 # Whether an input can be read is found out in its turn, so that it does not stop the others.
 Inputs = Annotated[
     list[Path],
@@ -40,14 +57,13 @@ MethodName = Annotated[
     str,
     _option("--method", "NAME", f"One of {', '.join(denoisers())}. By default relaxed."),
 ]
-Psf = Annotated[
-    str,
-    _option(
-        "--psf",
-        "PSF",
-        "The blur: an image of a point, or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or "
-        "motion:LENGTH,DEGREES, in pixels.",
-    ),
+_PSF = (
+    "The blur: an image of a point, or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or "
+    "motion:LENGTH,DEGREES, in pixels."
+)
+Psf = Annotated[str, _option("--psf", "PSF", _PSF)]
+OptionalPsf = Annotated[
+    str | None, _option("--psf", "PSF", f"{_PSF} By default it is computed from the optics.")
 ]
 PreparePsf = Annotated[
     bool, _option("--prepare-psf", None, "Remove a measured PSF's background, and centre it.")
@@ -86,6 +102,101 @@ Own = Annotated[
         "--option",
         "NAME=VALUE",
         "A further keyword of the Python function, such as isotropic=false. May be repeated.",
+    ),
+]
+
+Despike = Annotated[
+    bool, _option("--despike", None, "First repair hot and dead pixels, and say how many.")
+]
+
+Kind = Annotated[MicroscopeKind | None, _option("--kind", None, "The kind of microscope.")]
+Aperture = Annotated[float | None, _option("--na", "NA", "The objective's numerical aperture.")]
+Wavelength = Annotated[
+    str | None,
+    _option(
+        "--wavelength", "UM", "The emission, such as 0.52, or one for each channel: 0.46,0.52."
+    ),
+]
+Excitation = Annotated[
+    str | None, _option("--excitation", "UM", "The laser's wavelength, or one for each channel.")
+]
+PixelSize = Annotated[
+    float | None, _option("--pixel-size", "UM", "The size of a pixel in the specimen.")
+]
+ZStep = Annotated[float | None, _option("--z-step", "UM", "The step between planes.")]
+Immersion = Annotated[
+    float | None,
+    _option(
+        "--immersion", "INDEX", "1.0 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil."
+    ),
+]
+Medium = Annotated[
+    float | None,
+    _option("--medium", "INDEX", "The specimen's refractive index. By default the immersion's."),
+]
+Depth = Annotated[
+    float | None, _option("--depth", "UM", "How far the objects lie from the coverslip.")
+]
+Pinhole = Annotated[
+    str | None,
+    _option("--pinhole", "AU", "A confocal pinhole in Airy units, or one for each channel."),
+]
+PhotonWeight = Annotated[
+    str,
+    _option(
+        "--weight",
+        "W",
+        "Larger is smoother: auto (the default), a number without a unit that usually lies "
+        "between 0.001 and 1, or one for each channel.",
+    ),
+]
+Background = Annotated[
+    str,
+    _option(
+        "--background",
+        "LEVEL",
+        "The level of empty space in the file's own values, one for each channel, or auto (the "
+        "default).",
+    ),
+]
+Regularizer = Annotated[
+    Penalty,
+    _option(
+        "--regularizer",
+        None,
+        "By default roughness, for spots and filaments. For even regions with sharp edges, tv.",
+    ),
+]
+DeconvolvedDtype = Annotated[
+    DeconvolvedType,
+    _option("--dtype", None, "By default float32, because peaks outgrow the input's type."),
+]
+
+Mask = Annotated[
+    Path | None,
+    _option(
+        "--mask",
+        "FILE",
+        "An image that is not zero where to fill. By default the missing pixels are filled.",
+        readable=False,
+    ),
+]
+MaxGap = Annotated[
+    int | None,
+    _option(
+        "--max-gap",
+        "PIXELS",
+        "The widest gap of missing pixels to fill. By default 32, or 8 in a volume.",
+        min=1,
+    ),
+]
+KnownWeight = Annotated[
+    str,
+    _option(
+        "--weight",
+        "W",
+        "By default 0, which keeps the known pixels exactly. Pass auto, or a number in the file's "
+        "own values, to denoise them too.",
     ),
 ]
 

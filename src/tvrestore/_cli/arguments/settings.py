@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+# The keywords of `tvrestore.psf.microscope` that flags gave. A tuple has one for each channel.
+Microscope = Mapping[str, Any]
+
 
 @dataclass(frozen=True)
 class Axes:
@@ -25,6 +28,18 @@ class Method:
     arguments: Mapping[str, Any] = field(default_factory=dict)
     psf: str | None = None
     prepare_psf: bool = False
+    microscope: Microscope | None = None
+    despike: bool = False
+    mask: Path | None = None
+    max_gap: int | None = None
+
+    @property
+    def fills(self) -> bool:
+        return self.function == "inpaint_tv"
+
+    @property
+    def counts_photons(self) -> bool:
+        return self.function == "deconvolve"
 
 
 @dataclass(frozen=True)

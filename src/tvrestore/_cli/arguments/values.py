@@ -23,6 +23,9 @@ _RESERVED = {
     "workers": "--workers",
     "psf": "--psf",
     "bounds": "--bounds",
+    "background": "--background",
+    "regularizer": "--regularizer",
+    "holes": "--mask",
     **dict.fromkeys(["image", "preserve_range", "callback", "return_info"]),
 }
 
@@ -71,6 +74,24 @@ def noise(text: str | None) -> Any:
         return getattr(tvrestore.NoiseModel, name)(*values)
     except ValueError as error:
         raise BadUsage(f"--noise {text}: {error}") from None
+
+
+def background(text: str) -> Any:
+    if text == "auto":
+        return text
+    levels = numbers("--background", text, "auto, 100 or 100,120,95")
+    return levels[0] if len(levels) == 1 else levels
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def for_channels(name: str, text: str) -> Any:
+    """One number, or one for each channel, of which any may be left out."""
+    example = "a number, or one for each channel, as in 0.46,0.52"
+    given = [numbers(name, part, example)[0] if part.strip() else None for part in text.split(",")]
+    return given[0] if len(given) == 1 else tuple(given)
 
 
 def spacing(text: str | None) -> tuple[float, ...] | None:

@@ -33,6 +33,11 @@ class Light:
         self._limits[0, at] |= after.min(axes, where=valid, initial=limits.max) == limits.min
         self._limits[1, at] |= after.max(axes, where=valid, initial=limits.min) == limits.max
 
+    def check_peaks(self, dtype: np.dtype[Any]) -> None:
+        """For deconvolution, which need not keep the sum."""
+        if self._limits[1].any():
+            warn(f"the brightest peaks are cut off at the limit of {dtype}. Leave --dtype out.")
+
     def check(self, dtype: np.dtype[Any]) -> None:
         """Light is counted from the darkest value, so that a camera's offset does not hide it."""
         light = np.maximum(self._before - self._count * self._darkest, 1)

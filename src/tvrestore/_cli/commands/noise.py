@@ -17,6 +17,8 @@ from ..report import Report
 from . import record
 from .restorer import IN_MEMORY
 
+_NOTABLE = 0.05  # a weaker correlation of neighbours goes unmentioned
+
 
 def _measured(image: Image) -> dict[str, Any]:
     pixels = Measured(image)
@@ -27,10 +29,21 @@ def _measured(image: Image) -> dict[str, Any]:
         {"channel": names[index] if index < len(names) else ""} | record.noise_entry(model)
         for index, model in enumerate(models)
     ]
-    return {"name": image.name, "shape": image.shape, "axes": image.axes, "noise": channels}
+    smooth = "".join(axis for axis in image.axes if axis in image.smoothed)
+    described = {"name": image.name, "shape": image.shape, "axes": image.axes, "smooth": smooth}
+    return described | {"noise": channels}
 
 
-def _in_words(model: dict[str, Any]) -> str:
+def _correlation(model: dict[str, Any], axes: str) -> str:
+    lags = zip(axes, model["autocorrelation"], strict=False)
+    along = {axis: each[0] for axis, each in lags if each and abs(each[0]) >= _NOTABLE}
+    if along:
+        parts = " and ".join(f"{axis} ({share:.2f})" for axis, share in along.items())
+        return f"; neighbours are correlated along {parts}" + " only" * (len(along) < len(axes))
+    return ""
+
+
+def _in_words(model: dict[str, Any], axes: str) -> str:
     text = f"sigma {model['sigma']:.4g}"
     if model["b"] or model["c"]:
         terms = [f"{model[n]:+.4g}{power}" for n, power in (("b", " I"), ("c", " I^2")) if model[n]]
@@ -38,6 +51,9 @@ def _in_words(model: dict[str, Any]) -> str:
     if np.any(model["correlation"]):
         widths = " by ".join(f"{width:.2g}" for width in np.ravel(model["correlation"]))
         text += f"; correlated over {widths} pixels"
+    text += _correlation(model, axes)
+    if model["tails"] > 1:
+        text += f"; heavy-tailed ({model['tails']:.2f}), so outliers are common: try --despike"
     return text
 
 
@@ -59,4 +75,4 @@ def run(inputs: list[Path], axes: Axes, report: Report) -> None:
                     parts = [str(source)]
                     parts += [f"image {image['name'] or number}"] * (len(images) > 1)
                     parts += [f"channel {model['channel'] or index}"] * (len(image["noise"]) > 1)
-                    report.say(f"{', '.join(parts)}: {_in_words(model)}")
+                    report.say(f"{', '.join(parts)}: {_in_words(model, image['smooth'])}")

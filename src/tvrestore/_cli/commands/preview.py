@@ -31,8 +31,9 @@ class PreviewPicture:
         self._window = tuple(slice(at, min(at + size, n)) for at, size, n in bounds)
         self._before = np.ma.masked_invalid(pixels[self._window].astype(float))
         self._after = np.zeros(extent(self._window))
+        self._filled = np.zeros(extent(self._window), bool)
 
-    def watch(self, piece: Piece) -> None:
+    def watch(self, piece: Piece, filled: NDArray[np.bool_] | None = None) -> None:
         window, values = piece
         here, there = [], []
         for own, other in zip(self._window, window, strict=True):
@@ -42,10 +43,12 @@ class PreviewPicture:
             here.append(slice(start - own.start, stop - own.start))
             there.append(slice(start - other.start, stop - other.start))
         self._after[tuple(here)] = values[tuple(there)]
+        if filled is not None:
+            self._filled[tuple(here)] = filled[tuple(there)]
 
-    def _shown(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _shown(self, values: NDArray[Any], invalid: NDArray[np.bool_]) -> NDArray[Any]:
         """Rows, columns and channels, with NaN where a pixel is invalid."""
-        values = np.where(np.ma.getmaskarray(self._before), np.nan, values)
+        values = np.where(invalid, np.nan, values)
         order = self._plane + ([] if self._channel is None else [self._channel])
         rows, columns = [1, 1, *(values.shape[axis] for axis in self._plane)][-2:]
         values = np.moveaxis(values, order, range(len(order))).reshape(rows, columns, -1)
@@ -55,7 +58,11 @@ class PreviewPicture:
         return -values if self._image.colour == "inverted" else values
 
     def save(self, path: Path) -> None:
-        panels = [self._shown(np.ma.getdata(each)) for each in (self._before, self._after)]
+        invalid = np.ma.getmaskarray(self._before)
+        panels = [
+            self._shown(np.ma.getdata(self._before), invalid),
+            self._shown(self._after, invalid & ~self._filled),
+        ]
         count = panels[0].shape[2]
         together = self._image.colour in ("rgb", "cmyk")  # so that hues are kept
         limits = []

@@ -40,16 +40,22 @@ def _argument(value: Any) -> Any:
     return value
 
 
-def settings(method: Method, image: Image, info: Any, tiled: bool) -> dict[str, Any]:
-    """What was asked for, and what the solver chose and reached."""
+def settings(
+    method: Method, image: Image, info: Any, tiled: bool, found: dict[str, Any]
+) -> dict[str, Any]:
+    """What was asked for, what was ``found`` before solving, and what the solver reached."""
     smoothed = [axis for axis in image.axes if axis in image.smoothed]
     reached = {field.name: getattr(info, field.name) for field in dataclasses.fields(info)}
-    for name in "weight", "beta", "curvature":
+    for name in "weight", "beta", "curvature", "background":
         reached[name] = None if reached[name] is None else as_list(reached[name])
+    if info.blend is not None and image.channel_axis is None:
+        reached["blend"] = [info.blend]
     reached["noise"] = info.noise and [noise_entry(model) for model in as_list(info.noise)]
     arguments = {name: _argument(value) for name, value in method.arguments.items()}
     if method.psf is not None:
         arguments |= {"psf": method.psf, "prepare_psf": method.prepare_psf}
+    own = {"despike": method.despike, "mask": method.mask, "max_gap": method.max_gap}
+    arguments |= {name: value for name, value in own.items() if value}
     record = {
         "version": VERSION,
         "software": f"tvrestore {version('tvrestore')}",
@@ -60,6 +66,7 @@ def settings(method: Method, image: Image, info: Any, tiled: bool) -> dict[str, 
         "spacing": [image.smoothed[axis] for axis in smoothed],
         "nodata": image.nodata,
         "tiled": tiled,
+        **found,
         "info": reached,
         "previous": _earlier(image.record),
     }

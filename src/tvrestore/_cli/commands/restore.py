@@ -1,4 +1,4 @@
-"""``tvrestore denoise`` and ``tvrestore deblur``."""
+"""``tvrestore denoise``, ``deblur``, ``deconvolve`` and ``inpaint``."""
 
 import os
 import time
@@ -11,28 +11,50 @@ from typing import Any
 import numpy as np
 
 from ..._io import formats, saving
-from ..._io.image import Document
+from ..._io.image import Document, Image
 from ..._io.problems import BadOutput, note
 from ..._io.staging import Inputs, check_free, staged
-from ..arguments import batch, psf, roles
+from ..arguments import batch, microscope, psf, roles
 from ..arguments.settings import Axes, Method, Output, Resources
 from ..report import Entry, Report, numbers
 from . import tiles
-from .restorer import Restorer
+from .restorer import Blur, Restorer
+
+_COUNTED = {"outliers": "outliers repaired", "filled": "pixels filled", "left": "left"}
+
+
+def _tuned(info: dict[str, Any]) -> list[str]:
+    sigmas = info["noise"] and [each["sigma"] for each in info["noise"]]
+    tuned = {"noise": sigmas, "weight": info["weight"], "background": info["background"]}
+    return [f"{name} {numbers(values)}" for name, values in tuned.items() if values]
 
 
 def _summary(entries: list[dict[str, Any]]) -> str:
-    if len(entries) > 1:
-        return f"{len(entries)} images"
     info = entries[0]["settings"]["info"]
-    noise = f"noise {numbers([each['sigma'] for each in info['noise']])}; " if info["noise"] else ""
-    return f"{noise}weight {numbers(info['weight'])}"
+    parts = [f"{len(entries)} images"] if len(entries) > 1 else _tuned(info)
+    if "filled" in entries[0] and not any(info["weight"]):
+        parts = parts[: len(entries) > 1]
+    for key, words in _COUNTED.items():
+        if key in entries[0]:
+            parts.append(f"{sum(entry[key] for entry in entries):,} {words}")
+    return "; ".join(parts)
+
+
+def _optics(entries: list[dict[str, Any]]) -> list[str]:
+    """A line for each PSF that was computed. Those that several images share stand once."""
+    lines = []
+    for entry in entries:
+        channels = entry["settings"].get("optics", ())
+        for index, used in enumerate(channels):
+            which = f" of channel {used['channel'] or index}" * (len(channels) > 1)
+            lines.append(f"  PSF{which}: {microscope.in_words(used)}")
+    return list(dict.fromkeys(lines))
 
 
 @dataclass
 class _Run:
     method: Method
-    psf: psf.PsfSource | None
+    psf: psf.PsfSource | microscope.ModelPsf | None
     axes: Axes
     output: Output
     resources: Resources
@@ -53,15 +75,26 @@ class _Run:
         if job.picture and os.path.realpath(job.picture) == os.path.realpath(job.target):
             raise BadOutput(f"{job.target} cannot be both the output and its picture.")
 
-    def _prepared(self, job: batch.FileJob) -> Document:
+    def _assigned(self, image: Image) -> tuple[Image, Blur]:
+        """Done before any conversion, which may drop the pixel size."""
+        if not isinstance(self.psf, microscope.ModelPsf):
+            return roles.assigned(image, self.axes, self.psf and self.psf.ndim), self.psf
+        if image.auxiliary:
+            return image, None
+        spaced = self.axes.spacing is not None
+        image = roles.assigned(image, self.axes, self.psf.ndim, spacing=spaced)
+        computed = self.psf.of(image)
+        return image if spaced else computed.with_spacing(image), computed
+
+    def _prepared(self, job: batch.FileJob) -> tuple[Document, list[Blur]]:
         document = self.folders.read(job.source, self.axes.stack)
         self.inputs.add(document.members)
         self._check(job)
-        ndim = None if self.psf is None else self.psf.ndim
-        images = tuple(roles.assigned(image, self.axes, ndim) for image in document.images)
-        document = replace(document, images=images)
+        pairs = [self._assigned(image) for image in document.images]
+        document = replace(document, images=tuple(image for image, _ in pairs))
         dtype = None if self.output.dtype is None else np.dtype(self.output.dtype)
-        return saving.prepared(document, job.target, dtype)
+        blurs = [blur for image, blur in pairs if not image.auxiliary]
+        return saving.prepared(document, job.target, dtype), blurs
 
     def one(self, job: batch.FileJob, entry: Entry) -> None:
         start = time.perf_counter()
@@ -71,12 +104,12 @@ class _Run:
             self.folders.passed(job.source)
             return
         entry["output"] = job.target
-        document = self._prepared(job)
+        document, blurs = self._prepared(job)
         total = sum(image.size for image in document.images)
         with ExitStack() as stack:
             advance = stack.enter_context(self.report.progress(job.source.name))
             restorer = Restorer(
-                self.method, self.psf, self.output, self.resources, self.client, advance, total
+                self.method, blurs, self.output, self.resources, self.client, advance, total
             )
             picture = job.picture and stack.enter_context(
                 staged(job.picture, self.output.overwrite)
@@ -91,6 +124,8 @@ class _Run:
         entry.update(format=str(document.kind), seconds=seconds, images=restorer.entries)
         summary = _summary(restorer.entries)
         self.report.say(f"{job.source} -> {job.target}: {summary}; {seconds:.1f} s")
+        for line in _optics(restorer.entries):
+            self.report.say(line)
 
 
 def run(
@@ -109,8 +144,10 @@ def run(
         kernel = None if method.psf is None else psf.load(method.psf, method.prepare_psf)
     protected = Inputs(job.source for job in jobs if not batch.is_folder(job.source))
     protected.add([kernel.path] if kernel and kernel.path else [])
+    protected.add([method.mask] if method.mask else [])
+    source = kernel if method.microscope is None else microscope.ModelPsf(method.microscope)
     with tiles.cluster(resources.scheduler) as client:
-        work = _Run(method, kernel, axes, output, resources, client, report, protected, folders)
+        work = _Run(method, source, axes, output, resources, client, report, protected, folders)
         for job in jobs:
             with report.file(job.source) as entry:
                 for remark in remarks:  # on the PSF, which concern each result

@@ -202,14 +202,24 @@ def _checked(path: Path) -> Iterator[None]:
         raise OSError(f"the disk may be full ({reason(error.__cause__ or error)})") from error
 
 
-def _write(path: Path, source: Any, image: Image, profile: dict[str, Any]) -> None:
+def _mask(source: Any, window: Window, filled: Pixels | None) -> NDArray[Any]:
+    mask = source.read_masks(1, window=_area(window))
+    if filled is not None:
+        bands = filled[(slice(None),) * (filled.ndim - 2) + window[-2:]]
+        mask[bands.reshape(-1, *mask.shape).all(0)] = 255
+    return mask
+
+
+def _write(
+    path: Path, source: Any, image: Image, profile: dict[str, Any], filled: Pixels | None
+) -> None:
     pixels = image.pixels
     with _checked(path), open_raster(path, "w", **profile) as target:
         _copy_metadata(source, target, image.record)
         for at in windows(pixels.shape, (*pixels.shape[:-2], *target.block_shapes[0])):
             target.write(pixels[at], None if len(at) == 3 else 1, window=_area(at))
             if has_mask(source):
-                target.write_mask(source.read_masks(1, window=_area(at)), _area(at))
+                target.write_mask(_mask(source, at, filled), _area(at))
         if factors := source.overviews(1):
             method = "nearest" if image.classes else "average"  # GDAL has one for all bands
             target.build_overviews(factors, rasterio.enums.Resampling[method])
@@ -229,7 +239,8 @@ def write(path: Path, document: Document, restore: Restore) -> None:
             profile = _profile(source, result.dtype) | {"nodata": nodata}
             optimised = source.tags(ns="IMAGE_STRUCTURE").get("LAYOUT") == "COG"
             first = folder / "plain.tif" if optimised else path
-            _write(first, source, replace(image, pixels=pixels, record=result.record), profile)
+            restored = replace(image, pixels=pixels, record=result.record)
+            _write(first, source, restored, profile, result.filled)
             if optimised:
                 keys = *_TILES, "compress", "predictor", "interleave", "bigtiff"
                 options = {key: profile[key] for key in keys if key in profile}
