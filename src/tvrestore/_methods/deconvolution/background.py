@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._linalg.arrays import Field
-from ..._noise.standard import standardised
+from ..._noise.standard import mean_and_deviation, standardised
 
 _AVERAGED = 100  # pixels in each local mean
 _DARKEST, _DARK = 0.002, 0.05  # quantiles of the local means
@@ -21,9 +21,10 @@ def estimate_background(values: Field, valid: NDArray[np.bool_] | None) -> float
     """
     from scipy.ndimage import uniform_filter
 
-    data, mean, unit = standardised(values, valid, dtype=float)
+    mean, unit = mean_and_deviation(values, valid)
     if not unit:
         return mean
+    data = standardised(values, valid, mean, unit, float)
     known = np.ones(data.shape, bool) if valid is None else valid
     side = 2 * round((_AVERAGED ** (1 / max(sum(n > 1 for n in data.shape[1:]), 1)) - 1) / 2) + 1
     size = (1, *(min(max(side, 3), n) for n in data.shape[1:]))

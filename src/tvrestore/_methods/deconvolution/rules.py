@@ -81,17 +81,25 @@ def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) ->
     return least * _RATIO**best
 
 
+def _weight(solver: Deconvolution, sample: TuningSample) -> float:
+    if not sample.sigma:
+        return _NOISE_FREE
+    if _shows_nothing(sample.problem):
+        # Noise alone asks for the largest weight, which would flatten a spot elsewhere.
+        wider = sample.widen() if sample.widen else None
+        if wider is None or _shows_nothing(wider.problem):
+            return _UNINFORMED
+        sample = wider
+    risk = Risk(replace(solver, boundary="unknown"), sample)
+    best = _lowest(risk, _least(solver, risk.peak), sample.problem.threads.progress)
+    return min(_CAUTION * best, _MOST)
+
+
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """The weight with the least estimated error."""
-    solver, problem, weight = calibrated(solver, sample), sample.problem, _NOISE_FREE
-    if sample.sigma and _shows_nothing(problem):
-        weight = _UNINFORMED  # noise alone asks for the most, which would flatten a spot elsewhere
-    elif sample.sigma:
-        risk = Risk(replace(solver, boundary="unknown"), sample)
-        best = _lowest(risk, _least(solver, risk.peak), problem.threads.progress)
-        weight = min(_CAUTION * best, _MOST)
+    solver = calibrated(solver, sample)
     # Two digits say all that is known, and keep rounding errors from showing in the result.
-    return solver, float(f"{weight:.2g}") * problem.scale
+    return solver, float(f"{_weight(solver, sample):.2g}") * sample.problem.scale
 
 
 RULES: dict[str, Rule] = {"auto": least_risk}
