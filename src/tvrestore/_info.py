@@ -40,6 +40,8 @@ class Info:
         The smoothing of `denoise_tv_newton`.
     curvature : float, tuple of float, or None
         The weight of curvature in `denoise_elastica`.
+    blend : tuple of float, tuple of those, or None
+        The mixture that `denoise_tv_wiener` tuned.
     """
 
     weight: float | tuple[float, ...]
@@ -52,3 +54,4 @@ class Info:
     background: float | tuple[float, ...] | None = None
     beta: float | tuple[float, ...] | None = None
     curvature: float | tuple[float, ...] | None = None
+    blend: tuple[float, ...] | tuple[tuple[float, ...], ...] | None = None

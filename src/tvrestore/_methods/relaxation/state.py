@@ -1,6 +1,8 @@
 """The image and dual fields of a relaxation scheme."""
 
 import functools
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ from numpy.typing import NDArray
 from ..._core.problem import Problem
 from ..._jit.simd import LANES
 from ..._jit.task_queue import work_through
-from ..._linalg.arrays import Field, aligned, read_only
+from ..._linalg.arrays import Field, FieldOffsets, aligned, long_axes, read_only, shifted
 from ..._linalg.neighbor_mask import neighbor_mask
 from ..._linalg.wavefront import plan
+from .extrapolation import Extrapolation
 from .slabs import DIFFERENCES, slabs_for
 from .sweep import Buffers, Options, sweep
 
@@ -29,6 +32,8 @@ class State:
         Whether the components of a dual vector are bounded together.
     balance : float
         The share of the weight that goes to second differences.
+    spare : int
+        Further pixels to keep after the dual fields.
 
     Attributes
     ----------
@@ -39,7 +44,9 @@ class State:
         as they pass through the cache. A caller who writes a start of its own clears this.
     """
 
-    def __init__(self, problem: Problem, isotropic: bool, balance: float = 0.0) -> None:
+    def __init__(
+        self, problem: Problem, isotropic: bool, balance: float = 0.0, spare: int = 0
+    ) -> None:
         data, valid, weight_map = problem.data, problem.valid, problem.weight_map
         count, order, real = len(data), 2 if balance else 1, data.dtype.type
         self._slabs = slabs = slabs_for(
@@ -51,7 +58,7 @@ class State:
         first, pure, mixed = slabs.stencils
         start, margin = slabs.geometry.image_start, slabs.margin
         image = aligned(start + data.size + margin, real, np.empty)
-        dual = aligned(slabs.dual_size, real, np.empty)
+        dual = aligned(slabs.dual_size + spare, real, np.empty)
         # A divergence takes what precedes an image for zero, even if the one before is blank.
         for at in first.dual + (mixed.dual if mixed else ()):
             dual[at - margin : at] = 0
@@ -70,6 +77,7 @@ class State:
         )
         first = first._replace(weight=real(problem.weight * (1 - balance)))
         self._stencils = first, pure and pure._replace(weight=real(problem.weight * balance)), mixed
+        self._lead: Extrapolation | None = None
         self._options = Options(isotropic, False, int(weight_map is not None))
         self._order, self._threads = order, problem.threads
 
@@ -87,7 +95,7 @@ class State:
         Each iteration is a `dual_step` and then a `primal_step`. The ``measured`` images get new
         `gap_terms` on the way.
         """
-        leaves_ball = steps[0, 3] > 1
+        leaves_ball = steps[0, 3] > 1 and self._lead is None
         self._run(self._buffers, steps, images, measured[:0] if leaves_ball else measured)
         if leaves_ball and len(measured):
             self.project_and_measure(measured)
@@ -107,7 +115,9 @@ class State:
         geometry, order, threads = self._slabs.geometry, self._order, self._threads
         options = self._options._replace(relaxes=bool(steps[0, 3] != 1))
         rates: Any = np.ascontiguousarray(steps, self.image.dtype)
-        job = functools.partial(sweep, buffers, geometry, *self._stencils, options, rates, images)
+        job = functools.partial(
+            sweep, buffers, geometry, *self._stencils, self._lead, options, rates, images
+        )
         buffers.wanted.fill(False)
         buffers.wanted[measured] = True
         work = len(images) * geometry.size * (len(steps) + 1) * order**2
@@ -115,3 +125,45 @@ class State:
         tasks = plan(len(steps), len(images), count, order, geometry.depth, num_threads)
         work_through(job, tasks, threads, work)
         self.blank[images] = False
+
+
+class ExtrapolatedState(State):
+    """Iterates for one image with missing pixels, with a regulariser of weight 1.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its data is NaN where it is missing. Only pixels that take no part at all are invalid.
+    balance : float
+        As for `State`.
+    start : ndarray
+        The first iterate, finite everywhere.
+
+    Attributes
+    ----------
+    iterate : ndarray
+        ``u``, whereas `image` is its extrapolation.
+    directions : list of ndarray
+        The components of ``v``, pure and then mixed, for the caller to fill before `steer`.
+    """
+
+    def __init__(self, problem: Problem, balance: float, start: Field) -> None:
+        ndim, real = len(long_axes(problem.shape)), start.dtype.type
+        spare = FieldOffsets(start.size, 0)
+        (iterate,), pure = spare.reserve(1), spare.reserve(ndim)
+        mixed = spare.reserve(max(math.comb(ndim, 2), 1))
+        super().__init__(replace(problem, weight=1.0), True, balance, spare.end)
+        end, fields = self._slabs.dual_size, self._buffers.dual
+        self.iterate, *self.directions = (
+            fields[end + at :][: start.size].reshape(start.shape) for at in (iterate, *pure, *mixed)
+        )
+        self.iterate[...] = self.image[...] = start
+        fields[:end] = self.blank[:] = 0
+        self._lead = Extrapolation(
+            end + iterate, shifted(end, pure), shifted(end, mixed), real(1), real(problem.weight)
+        )
+
+    def steer(self, floor: float) -> None:
+        """From now on, measure the Hessian along the `directions`. See `Extrapolation`."""
+        assert self._lead is not None
+        self._lead = self._lead._replace(floor=self.image.dtype.type(floor))
