@@ -125,8 +125,8 @@ def deconvolve(
     Two spots that the blur has merged, on a background of 10:
 
     >>> blurred = [10.0, 10, 10, 110, 210, 210, 210, 110, 10, 10, 10]
-    >>> deconvolve(blurred, [1, 2, 1], weight=0, background=10).round(-1)[3:8]
-    array([ 10., 400.,  20., 400.,  10.])
+    >>> deconvolve(blurred, [1, 2, 1], weight=0, background=10, noise=0).round(-1)[3:8]
+    array([ 10., 410.,  10., 410.,  10.])
     """
     choice("regularizer", regularizer, ("roughness", "tv"))
     choice("boundary", boundary, ("unknown", "reflect", "wrap"))
