@@ -20,6 +20,7 @@ METHODS = {
     "split-bregman": "denoise_tv_split_bregman",
     "newton": "denoise_tv_newton",
     "elastica": "denoise_elastica",
+    "wiener": "denoise_tv_wiener",
 }
 OWN_VALUES = {"preserve_range": True, "dtype": "uint16"}
 
@@ -31,7 +32,9 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["denoise", "--help"], ["--version"]])
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["denoise", "--help"], ["deconvolve", "--help"], ["--version"]]
+)
 def test_help_loads_nothing_heavy(arguments):
     prelude = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
     outcome = finish(start(*arguments, prelude=prelude))
@@ -59,6 +62,13 @@ def test_each_method_gives_what_its_function_does(method):
     assert outcome.settings["function"] == METHODS[method]
     wanted = getattr(tvrestore, METHODS[method])(counts(), **OWN_VALUES)
     assert_array_equal(np.load("out.npy"), wanted, strict=True)
+
+
+@pytest.mark.parametrize(("shape", "channels"), [((40, 48), 1), ((40, 48, 3), 3)])
+def test_the_record_has_a_blend_for_each_channel(shape, channels):
+    np.save("some.npy", counts(shape))
+    info = succeed("denoise", "some.npy", "out.npy", "--method", "wiener").settings["info"]
+    assert np.shape(info["blend"]) == (channels, 7)
 
 
 @pytest.mark.parametrize(

@@ -41,14 +41,15 @@ def _summary(entries: list[dict[str, Any]]) -> str:
 
 
 def _optics(entries: list[dict[str, Any]]) -> list[str]:
-    """A line for each PSF that was computed. Those that several images share stand once."""
-    lines = []
-    for entry in entries:
-        channels = entry["settings"].get("optics", ())
+    """A line for each PSF that was computed. If all images share them, they stand once."""
+    each = [entry["settings"].get("optics", []) for entry in entries]
+    shared, lines = all(channels == each[0] for channels in each), []
+    for number, channels in enumerate(each[:1] if shared else each):
         for index, used in enumerate(channels):
-            which = f" of channel {used['channel'] or index}" * (len(channels) > 1)
-            lines.append(f"  PSF{which}: {microscope.in_words(used)}")
-    return list(dict.fromkeys(lines))
+            parts = ["PSF"] + [f"image {entries[number]['name'] or number}"] * (not shared)
+            parts += [f"channel {used['channel'] or index}"] * (len(channels) > 1)
+            lines.append(f"  {', '.join(parts)}: {microscope.in_words(used)}")
+    return lines
 
 
 @dataclass
