@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
 from commands import run, succeed
@@ -102,6 +103,13 @@ def test_peaks_that_the_type_cuts_off_are_pointed_out():
     np.save("in.npy", (beads((48, 48)) // 4).clip(0, 255).astype("uint8"))
     line = "in.npy", "out.npy", "--psf", "gaussian:1.2", "--dtype", "input"
     assert "cut off" in succeed("deconvolve", *line, "--weight", 0.001, "--workers", 1).err
+
+
+def test_the_preview_does_not_burn_out_the_peaks():
+    line = "plane.npy", "out.npy", "--psf", "gaussian:1.2", "--preview", "both.png"
+    succeed("deconvolve", *line, "--workers", 1)
+    before, after = np.hsplit(np.asarray(PIL.Image.open("both.png"))[30:, :, 0] == 255, 2)
+    assert after.sum() <= 1.01 * before.sum()
 
 
 def test_tiles_agree_with_the_whole():

@@ -14,7 +14,8 @@ from .settings import Axes, Method, Microscope, Output, Resources
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each parameter that is a dataclass, in that parameter's place."""
-    groups, flat = {}, []
+    groups = {}
+    flat: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         kind: Any = parameter.annotation
         if dataclasses.is_dataclass(kind):

@@ -26,7 +26,7 @@ class _Marked(Pixels):
     def read(self, window: Window) -> NDArray[Any]:
         parts = (slice(None) if a == self._merged else part for a, part in enumerate(window))
         values = np.ma.filled(self._source[tuple(parts)], 0)
-        marked = (values > 0) | (values < 0)
+        marked: Any = (values > 0) | (values < 0)
         return marked if self._merged is None else marked.any(self._merged, keepdims=True)
 
 

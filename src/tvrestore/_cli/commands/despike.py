@@ -70,7 +70,7 @@ def despiked(
     With ``compute`` for its tiles, the image is read twice, and only the repairs are held.
     """
     keywords = _keywords(image)
-    values = pixels if compute else pixels[whole(pixels.shape)]
+    values: Any = pixels if compute else pixels[whole(pixels.shape)]
     found = tvrestore.find_outliers(values, kind="both", noise=noise, **keywords)
     keywords["dtype"] = pixels.dtype
     if compute is None:

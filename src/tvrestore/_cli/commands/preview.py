@@ -17,9 +17,13 @@ _CLIPPED = 0.1  # the percentage of pixels shown as black, and as white
 
 
 class PreviewPicture:
-    """Catches its part of the result as the pieces go by."""
+    """Catches its part of the result as the pieces go by.
 
-    def __init__(self, image: Image, pixels: Measured) -> None:
+    With ``own_contrast`` the result is not shown on the input's scale, which its peaks outgrow.
+    """
+
+    def __init__(self, image: Image, pixels: Measured, own_contrast: bool) -> None:
+        self._own_contrast = own_contrast
         self._image, self._channel = image, image.channel_axis
         shown = "ZX" if image.length("Y") == 1 < image.length("Z") else "YX"
         self._plane = [image.axes.index(axis) for axis in shown if axis in image.axes]
@@ -57,20 +61,25 @@ class PreviewPicture:
             return -(values[..., :3] + values[..., 3:])
         return -values if self._image.colour == "inverted" else values
 
-    def save(self, path: Path) -> None:
-        invalid = np.ma.getmaskarray(self._before)
-        panels = [
-            self._shown(np.ma.getdata(self._before), invalid),
-            self._shown(self._after, invalid & ~self._filled),
-        ]
-        count = panels[0].shape[2]
+    def _limits(self, panel: NDArray[Any]) -> NDArray[Any]:
+        """The values that are shown as black and as white, each for all channels."""
         together = self._image.colour in ("rgb", "cmyk")  # so that hues are kept
         limits = []
-        for channel in range(count):
-            values = panels[0] if together else panels[0][..., channel]
+        for channel in range(panel.shape[2]):
+            values = panel if together else panel[..., channel]
             values = values[np.isfinite(values)]
             limits.append(np.percentile(values if values.size else 0, [_CLIPPED, 100 - _CLIPPED]))
-        colours = {1: [0, 0, 0], 2: [0, 1, 0]}.get(count, [0, 1, 2])  # two: magenta and green
-        low, high = np.transpose(limits)[:, colours]
-        shown = {"Before": panels[0][..., colours], "After": panels[1][..., colours]}
-        comparison.save(path, shown, (low, high), "preview")
+        return np.transpose(limits)
+
+    def save(self, path: Path) -> None:
+        invalid = np.ma.getmaskarray(self._before)
+        before = self._shown(np.ma.getdata(self._before), invalid)
+        after = self._shown(self._after, invalid & ~self._filled)
+        (low, high), caption = self._limits(before), "After"
+        if self._own_contrast:
+            least, most = self._limits(after)
+            after = low + (after - least) * (high - low) / np.where(most > least, most - least, 1)
+            caption = "After, at its own contrast"
+        colours = {1: [0, 0, 0], 2: [0, 1, 0]}.get(len(low), [0, 1, 2])  # two: magenta and green
+        shown = {"Before": before[..., colours], caption: after[..., colours]}
+        comparison.save(path, shown, (low[colours], high[colours]), "preview")

@@ -78,12 +78,13 @@ class _Run:
 
     def _assigned(self, image: Image) -> tuple[Image, Blur]:
         """Done before any conversion, which may drop the pixel size."""
+        ndim = None if self.psf is None else self.psf.ndim
         if not isinstance(self.psf, microscope.ModelPsf):
-            return roles.assigned(image, self.axes, self.psf and self.psf.ndim), self.psf
+            return roles.assigned(image, self.axes, ndim), self.psf
         if image.auxiliary:
             return image, None
         spaced = self.axes.spacing is not None
-        image = roles.assigned(image, self.axes, self.psf.ndim, spacing=spaced)
+        image = roles.assigned(image, self.axes, ndim, spacing=spaced)
         computed = self.psf.of(image)
         return image if spaced else computed.with_spacing(image), computed
 

@@ -138,7 +138,7 @@ class Restorer:
     def _pieces(self, task: _Task, result: Any) -> Iterator[Piece]:
         image, pixels, preview, light = task.image, task.pixels, None, None
         if self.output.picture is not None and self.preview is None:
-            preview = self.preview = PreviewPicture(image, pixels)
+            preview = self.preview = PreviewPicture(image, pixels, self.method.counts_photons)
         if result.dtype.kind != "f" and task.filling is None:
             light = Light(image.channel_axis, len(pixels.channels))
         pieces: Any = [(whole(pixels.shape), result)]
@@ -189,5 +189,5 @@ class Restorer:
         described = {"name": image.name, "shape": image.shape, "dtype": result.dtype.name}
         task.entry = described | task.entry | {"settings": settings}
         self.entries.append(task.entry)
-        holes = task.filling and task.filling.holes
+        holes = None if task.filling is None else task.filling.holes
         return Result(self._pieces(task, result), result.dtype, json.dumps(settings), holes)
