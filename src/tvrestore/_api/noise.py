@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._noise.estimate import fit_noise
@@ -10,12 +9,8 @@ from .._noise.model import NoiseModel
 from .._pipeline.crops import CropSampler
 from .._pipeline.request import Axes
 from .._pipeline.source import Source
-from .._pipeline.stored import Stored, is_labelled
+from .._pipeline.stored import is_on_disk
 from .._progress import Reporter
-
-
-def _on_disk(image: Any) -> bool:
-    return Stored.accepts(image) and not isinstance(image, np.ndarray) and not is_labelled(image)
 
 
 def estimate_noise(
@@ -26,11 +21,11 @@ def estimate_noise(
     mask: ArrayLike | None = None,
     preserve_range: bool = False,
 ) -> Any:
-    """Measure an image's noise: its level, its growth with brightness, and its correlation.
+    """Measure an image's noise: its level, growth with brightness, correlation and tails.
 
     The estimate comes from the spectra of the flattest small blocks in a bounded sample, so its
     cost does not grow with the image. Padding, saturation and invalid pixels are left out. The
-    model is constant and white unless the evidence against that is clear.
+    model is constant, white and Gaussian unless the evidence against that is clear.
 
     Parameters
     ----------
@@ -59,7 +54,7 @@ def estimate_noise(
     >>> round(estimate_noise(noisy).sigma, 2)
     0.1
     """
-    source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=_on_disk(image))
+    source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=is_on_disk(image))
     spacing = source.layout.spacing
     sampler = CropSampler(source, (), Reporter())
     models = tuple(

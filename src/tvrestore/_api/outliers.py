@@ -16,10 +16,9 @@ from .._pipeline.images import Images
 from .._pipeline.layout import Layout
 from .._pipeline.request import Axes, Noise, noise_models
 from .._pipeline.source import Source
-from .._pipeline.stored import is_labelled
+from .._pipeline.stored import is_labelled, is_on_disk
 from .._pipeline.units import Units
 from .._progress import Reporter
-from .noise import _on_disk
 
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
 
@@ -115,7 +114,7 @@ def find_outliers(
         number("threshold", threshold, above=True),
         _SIGNS[choice("kind", kind, _SIGNS)],
     )
-    source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=_on_disk(image))
+    source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=is_on_disk(image))
     models = None if noise is None else noise_models(source, noise)
     searches = _searches(source, models, threshold, signs) if source.image.size else ()
     finder = _Finder(source.layout, source.units, searches)

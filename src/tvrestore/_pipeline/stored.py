@@ -62,3 +62,8 @@ def zarr_behind(array: Any) -> Any:
     store = array.__dask_graph__().get(f"original-{array.name}")
     is_zarr = isinstance(store, getattr(sys.modules.get("zarr"), "Array", ()))
     return store if is_zarr and (store.shape, store.dtype) == (array.shape, array.dtype) else None
+
+
+def is_on_disk(image: Any) -> bool:
+    """Whether this is a store, as against an array in memory."""
+    return Stored.accepts(image) and not isinstance(image, np.ndarray) and not is_labelled(image)

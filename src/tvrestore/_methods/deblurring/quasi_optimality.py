@@ -15,7 +15,9 @@ from ..._core.problem import Problem
 from ..._core.solver import Solver
 
 # Measured by ``python -m benchmarks.spoiled``.
-CLEAR, FAINT = 1.2, 1.1  # rises over the least change so far. Sharp edges alone give up to 1.15.
+CLEAR, FAINT = 1.2, 1.1  # rises over the least change so far
+_CERTAIN = 1.5
+_WATCHED = 12  # how much further the weight falls before a lesser rise counts
 _FIRST = 0.5  # times the contrast: more than any noise calls for that leaves a picture to see
 _MAX_SIDE = {1: 2**15, 2: 200}
 
@@ -44,13 +46,17 @@ def changes(solver: Solver, problem: Problem, contrast: float, may_cut: bool) ->
 
 
 def onset(halvings: Iterable[Change], rise: float, lowest: float) -> float:
-    """The weight at which the changes have risen by this factor; 0 if not above ``lowest``."""
-    least, last = math.inf, 0.0
+    """The weight at which the changes have risen by this factor; 0 if not above ``lowest``.
+
+    Edges that sharpen make them rise too, but soon they then fall lower than ever.
+    """
+    least, last, found = math.inf, 0.0, 0.0
     for weight, change in halvings:
-        if change >= rise * least > 0:
-            return weight * 2 ** (math.log(change / (rise * least)) / math.log(change / last))
-        if weight < lowest:
+        if change < min(least, last):  # at first they may grow, as flattened detail appears
+            least, found = change, 0.0
+        elif not found and change >= rise * least > 0:
+            found = weight * 2 ** (math.log(change / (rise * least)) / math.log(change / last))
+        if change > _CERTAIN * least or weight < (found / _WATCHED if found else lowest):
             break
-        # At first the changes may grow, as detail appears that a strong weight had flattened.
-        least, last = min(least, change) if change < last else least, change
-    return 0.0
+        last = change
+    return found

@@ -80,7 +80,7 @@ def _under_correlated_noise(problem: Problem, halvings: Iterator[Change], weight
     if floor := _ABOVE_ONSET * onset(first, CLEAR, lowest):
         return max(floor, weight / 4) if floor > weight / 32 else floor
     seen = list(itertools.takewhile(lambda halving: halving[0] >= lowest, again))
-    floor = _ABOVE_ONSET * onset(seen, FAINT, weight / 8)
+    floor = _ABOVE_ONSET * onset((each for each in seen if each[0] > weight / 10), FAINT, 0)
     if weight / 8 < floor < 2 * weight:
         return floor
     if not seen or seen[-1][1] >= seen[0][1]:  # noise is amplified from the first halving on
