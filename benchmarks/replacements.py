@@ -24,6 +24,12 @@ def scipy_cg(state, target, max_iterations):
     return not failed
 
 
+def scipy_spectra(blocks):
+    pixels = blocks.gather(blocks.values)
+    pixels = (pixels - pixels[0, 0]) / pixels.dtype.type(blocks.unit)
+    return fft.dctn(pixels, axes=(0, 1), norm="ortho").reshape(blocks.offsets.size, -1)
+
+
 def main():
     image, blur = photograph(), tv.psf.gaussian(1.5)
     blurred = noisy(ndimage.convolve(image, blur), 0.01).astype("f4")
@@ -33,6 +39,11 @@ def main():
             "tvrestore._methods.deblurring.linear_step.PairedStep.suits",
             lambda grid: False,
         ),
+        "pruned Fourier transform, in deconvolve": (
+            partial(tv.deconvolve, blurred, blur, 0.1),
+            "tvrestore._linalg.blur.windowed._MIN_WIDTH",
+            10**9,
+        ),
         "conjugate gradients, in denoise_tv_newton": (
             partial(tv.denoise_tv_newton, image, 0.08),
             "tvrestore._methods.newton.state.NewtonState.find_step",
@@ -40,8 +51,8 @@ def main():
         ),
         "8×8 DCT, in estimate_noise": (
             partial(tv.estimate_noise, image),
-            "tvrestore._noise.blocks.transformed",
-            lambda blocks, *_: fft.dctn(blocks, axes=(0, 1), norm="ortho"),
+            "tvrestore._noise.blocks.Blocks.spectra",
+            scipy_spectra,
         ),
     }
     rows = []

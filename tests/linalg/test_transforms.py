@@ -7,13 +7,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.fft import dctn
-from tvrestore._linalg.dct import transformed
 
 from tvrestore._jit.threads import Threads
 from tvrestore._linalg import resample
 from tvrestore._linalg.diffusion import REACH, local_mean
 from tvrestore._linalg.sparse_differences import gradient
-from tvrestore._noise.blocks import cosine_matrix
+from tvrestore._noise.blocks import find_blocks
 
 
 @st.composite
@@ -50,11 +49,13 @@ def test_spreading_repeats_pixels_and_interpolates_a_flux(case):
         assert_allclose(np.moveaxis(fine, axis, 0), flux)
 
 
-@pytest.mark.parametrize("shape", [(8, 8, 101), (1, 32, 16), (2, 4, 1)])
+@pytest.mark.parametrize("shape", [(3, 20, 17), (2, 90), (1, 2, 4), (2, 9, 12, 10)])
 def test_block_spectra_are_cosine_transforms(shape):
-    blocks = np.random.default_rng(0).random(shape, np.float32)
-    spectra = transformed(blocks.copy(), *map(cosine_matrix, shape[:2]))
-    assert_allclose(spectra, dctn(blocks, axes=(0, 1), norm="ortho"), atol=2e-6)
+    values = np.random.default_rng(0).random(shape, np.float32)
+    blocks = find_blocks(values, None, (1.0,) * (len(shape) - 1), 1.0)
+    pixels = blocks.gather(values)
+    expected = dctn(pixels - pixels[0, 0], axes=(0, 1), norm="ortho")
+    assert_allclose(blocks.spectra().reshape(pixels.shape), expected, atol=2e-6)
 
 
 @pytest.mark.parametrize("shape", [(2, 40_000), (3, 150, 260), (1, 7, 1, 9), (1, 60, 30, 31)])

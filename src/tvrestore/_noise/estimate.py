@@ -89,7 +89,7 @@ def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Meas
         smaller = find_blocks(blocks.values, valid, spacing, blocks.unit, (4, 2))
         if smaller and (fine := Bands.white(smaller)).flattest_level() < bands.flattest_level():
             blocks, bands = smaller, fine
-    if crowding < _CROWDED / 2 and (curve := _curve(blocks, bands, valid, crowding > _TEXTURED)):
+    if crowding < _CROWDED and (curve := _curve(blocks, bands, valid, crowding > 2 * _TEXTURED)):
         return _Measured(blocks, bands, *curve, {})
     tails, variance = fit_tails(blocks, bands)
     if crowding > _TEXTURED and tails == 1:
