@@ -20,7 +20,7 @@ _FLATTEST = 0.2
 _MODEL_ERROR = 0.03  # relative: no camera follows the curve exactly
 _EVIDENCE = 35.0  # in chi-squared, for a curve over a constant
 _EVIDENCE_FOR_SPECKLE = 12.0  # for a parabola over a line
-_GOOD_FIT = 1.5  # in chi-squared for each bin
+_GOOD_FIT = 2.0  # in chi-squared for each bin
 _MIN_SPAN = 1.3  # ratio of variances below which a constant serves as well
 
 

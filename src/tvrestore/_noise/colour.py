@@ -27,7 +27,7 @@ _EVEN, _EVEN_ON_GRID = 1.15, 1.35  # `Spectrum.unevenness` that noise itself may
 _TEXTURED = 1.33  # the same, where texture surely shows
 # A part of the image's variance, and the unevenness from which that is rather a texture.
 _ONE_TEXTURE = (0.08, _TEXTURED), (0.35, 1.26)
-_SURE_SHARE = 0.45
+_SURE_SHARE = 0.65  # of the level of the very flattest blocks
 _ABOVE_FLOOR = 4  # times a white floor, from which a bump of the spectrum is not mere texture
 _PEAK = 2.5  # of a spectrum over its value at low frequencies: a pattern
 _WIDE, _TOO_WIDE = 1.8, 4.0  # the fall of the spectrum at its lowest frequencies
@@ -62,6 +62,13 @@ class Colour:
     lags: dict[int, Field]
     bands: Bands
     textured: bool
+    spectrum: Spectrum
+
+    def is_even_where_strong(self, blocks: Blocks, variances: Field) -> bool:
+        """Whether the blocks to which a brightness curve gives much noise look like noise too."""
+        strong = variances > 2 * np.quantile(variances, 0.1)
+        few = strong.sum() < _MIN_BLOCKS * blocks.overlap
+        return bool(few or self.spectrum.unevenness(blocks.take(strong), _BINS) < _EVEN * _TEXTURED)
 
 
 def _warn_of_width() -> None:
@@ -140,7 +147,7 @@ def fit_colour(blocks: Blocks, on_grid: bool) -> Colour | None:
     kept = _without_texture(spectrum, blocks, bands, seen)
     if kept < 0.8 * (min(floor, variance) if seen.sloped else _ABOVE_FLOOR * floor):
         return None
-    return Colour(kept, lags, bands, seen.uneven > _TEXTURED)
+    return Colour(kept, lags, bands, seen.uneven > _TEXTURED, spectrum)
 
 
 def lags_between_planes(

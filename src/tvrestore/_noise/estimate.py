@@ -68,6 +68,8 @@ def _coloured(values: Field, valid: Mask, spacing: Spacing, unit: float) -> _Mea
     if colour is None:
         return None
     curve = None if colour.textured else _curve(blocks, colour.bands, valid, strict=True)
+    if curve and not colour.is_even_where_strong(blocks, curve[0].variance(blocks.mean - curve[1])):
+        curve = None
     model, dark = curve or (NoiseModel(a=colour.variance), 0.0)
     return _Measured(blocks, colour.bands, model, dark, colour.lags)
 
@@ -89,7 +91,10 @@ def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Meas
         smaller = find_blocks(blocks.values, valid, spacing, blocks.unit, (4, 2))
         if smaller and (fine := Bands.white(smaller)).flattest_level() < bands.flattest_level():
             blocks, bands = smaller, fine
-    if crowding < _CROWDED and (curve := _curve(blocks, bands, valid, crowding > 2 * _TEXTURED)):
+    # A blurred image is crowded too, but its high frequencies are level.
+    fading = bands.flattest_level() > _FADING**2 * replace(bands, level=bands.top).flattest_level()
+    texture = crowding / _CROWDED * fading
+    if texture < 1 and (curve := _curve(blocks, bands, valid, strict=texture > 0.5)):
         return _Measured(blocks, bands, *curve, {})
     tails, variance = fit_tails(blocks, bands)
     if crowding > _TEXTURED and tails == 1:

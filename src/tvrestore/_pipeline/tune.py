@@ -68,7 +68,7 @@ def _tuned(
     scale = sample.problem.scale
     if rule is not None:
         solver, weight = rule(setting.solver, sample)
-        return replace(setting, solver=solver, weight=weight / scale)
+        return replace(setting, solver=solver, weight=float(weight / scale))
     assert refine is not None
     return replace(setting, solver=refine(setting.solver, sample, setting.weight * scale))
 
