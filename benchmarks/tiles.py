@@ -1,5 +1,6 @@
 """Tiles: throughput in memory, zarr to zarr, and the graph of a huge image."""
 
+import shutil
 import sys
 import tempfile
 import time
@@ -23,8 +24,10 @@ STORES = {
     "3-D stack": ([(512, 640, 640), (1024, 1408, 1536)], (64, 64, 64)),
 }
 ZARR_TO_ZARR = """
+import shutil
 import sys, dask.array as da, tvrestore
-tvrestore.denoise_tv_relaxed(da.from_zarr(sys.argv[1])).to_zarr(sys.argv[2])
+image = da.from_zarr(sys.argv[1])
+tvrestore.denoise_tv_relaxed(image * 1 if sys.argv[3] == "shared" else image).to_zarr(sys.argv[2])
 """
 
 
@@ -53,18 +56,29 @@ def fill(path, shape, chunks):
         store[window] = block[tuple(slice(part.stop - part.start) for part in window)]
 
 
-def stores():
-    """Needs 20 GB in the temporary folder."""
-    rows = []
-    for name, (shapes, chunks) in STORES.items():
-        for shape in shapes:
-            with tempfile.TemporaryDirectory() as folder:
-                source, target = Path(folder, "in.zarr"), Path(folder, "out.zarr")
-                fill(source, shape, chunks)
-                seconds, peak = peak_memory([sys.executable, "-c", ZARR_TO_ZARR, source, target])
-            size = 4 * np.prod(shape) / 1e9
-            rows.append([name, size, seconds, seconds / size, peak / 1e9])
-    table("The bare call, zarr to zarr", ["", "GB", "seconds", "seconds a GB", "peak GB"], rows)
+def _zarr_to_zarr(name, halos):
+    rows, (shapes, chunks) = [], STORES[name]
+    for shape in shapes:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "in.zarr")
+            fill(source, shape, chunks)
+            for halo in halos:
+                target, size = Path(folder, f"{halo}.zarr"), 4 * np.prod(shape) / 1e9
+                command = [sys.executable, "-c", ZARR_TO_ZARR, source, target, halo]
+                seconds, peak = peak_memory(command)
+                shutil.rmtree(target)
+                rows.append([halo, size, seconds, seconds / size, peak / 1e9])
+    table(f"{name}, zarr to zarr", ["halos", "GB", "seconds", "seconds a GB", "peak GB"], rows)
+
+
+def mosaic():
+    """Needs 20 GB in the temporary folder. Any operation on the array makes tiles share halos."""
+    _zarr_to_zarr("2-D mosaic", ["read", "shared"])
+
+
+def stack():
+    """Needs as much."""
+    _zarr_to_zarr("3-D stack", ["read"])
 
 
 def graph():
@@ -87,4 +101,4 @@ def graph():
 
 
 if __name__ == "__main__":
-    run_parts(throughput, graph, stores)
+    run_parts(throughput, graph, mosaic, stack)
