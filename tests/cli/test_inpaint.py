@@ -7,11 +7,16 @@ import PIL.Image
 import pytest
 import tifffile
 from commands import counts, run, succeed
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from readers import gdal
 from support import data_path
 
 import tvrestore
+from tvrestore._cli.commands.gaps import Holes
+from tvrestore._io.image import Image
+from tvrestore._io.pixels import Wrapped, windows
 
 TILES = pytest.mark.parametrize("tiles", [[], ["--tile", 50]], ids=["whole", "tiled"])
 
@@ -84,6 +89,19 @@ def test_a_gap_is_filled_up_to_the_width_and_the_rest_is_reported(tiles, width, 
     outcome = inpaint("in.npy", "out.npy", "--nodata", -1, "--max-gap", width, *tiles)
     assert (np.load("out.npy") == -1).sum() == outcome.files[0]["images"][0]["left"] == left
     assert ("480 missing pixels are left" in outcome.err) == bool(left)
+
+
+@given(seed=st.integers(0, 1000), width=st.integers(1, 4), side=st.integers(2, 9))
+def test_in_any_window_holes_are_the_missing_pixels_that_no_wider_square_covers(seed, width, side):
+    missing = np.pad(np.random.default_rng(seed).random((12, 14)) < 0.85, 1)
+    wanted = missing.copy()
+    for y, x in np.ndindex(14 - width, 16 - width):
+        square = np.s_[y : y + width + 1, x : x + width + 1]
+        wanted[square] &= ~missing[square].all()
+    pixels = Wrapped(np.where(missing, np.nan, 1))
+    holes = Holes(Image(pixels, "YX", smoothed={"Y": 1, "X": 1}), pixels, None, width)
+    for window in windows(missing.shape, (side, side), 1):
+        assert_array_equal(holes[window], wanted[window])
 
 
 def test_a_thin_frame_is_a_surround():

@@ -114,6 +114,12 @@ def test_a_cluster_solves_the_tiles(tmp_path):
         address = cluster.scheduler_address
         denoise(inputs, tmp_path / "there", *FEW, "--tile", 100, "--scheduler", address)
         assert cluster.scheduler.n_tasks >= 4 * 4
+        for command in ["inpaint"], ["denoise", "--despike", "--weight", 0]:
+            line = *command, "--tile", 100, "--overwrite", inputs / "array.npy"
+            succeed(*line, tmp_path / "here.npy", "--nodata", 100)
+            succeed(*line, tmp_path / "there.npy", "--nodata", 100, "--scheduler", address)
+            assert_array_equal(np.load(tmp_path / "there.npy"), np.load(tmp_path / "here.npy"))
+            assert (np.load(tmp_path / "there.npy") != VALUES).any()
     for path in inputs.iterdir():
         assert_array_equal(
             read(tmp_path / "there" / path.name), read(tmp_path / "here" / path.name)
