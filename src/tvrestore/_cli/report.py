@@ -2,7 +2,6 @@
 
 import json
 import logging
-import math
 import os
 import sys
 import warnings
@@ -14,6 +13,7 @@ from typing import Any
 import typer
 
 from .._io.problems import Note
+from .._io.results.record import plain
 from .failures import Exit, explain, with_flags
 
 JSON_VERSION = 1
@@ -21,17 +21,6 @@ _FOR_PROGRAMMERS = DeprecationWarning, PendingDeprecationWarning, FutureWarning,
 
 Entry = dict[str, Any]
 Advance = Callable[[float], None]
-
-
-def plain(value: Any) -> Any:
-    """The same in JSON's types. JSON has no infinity or NaN, so those become text."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)):
-        return str(value)
-    return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
 def numbers(values: Any) -> str:

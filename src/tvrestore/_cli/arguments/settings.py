@@ -41,6 +41,12 @@ class Method:
     def counts_photons(self) -> bool:
         return self.function == "deconvolve"
 
+    def recorded(self) -> dict[str, Any]:
+        """The arguments as the settings record has them."""
+        blur = {} if self.psf is None else {"psf": self.psf, "prepare_psf": self.prepare_psf}
+        own = {"despike": self.despike, "mask": self.mask, "max_gap": self.max_gap}
+        return {**self.arguments, **blur, **{name: value for name, value in own.items() if value}}
+
 
 @dataclass(frozen=True)
 class Output:

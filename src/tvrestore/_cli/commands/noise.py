@@ -10,11 +10,11 @@ import tvrestore
 from ..._io import formats
 from ..._io.image import Image
 from ..._io.pixels import whole
+from ..._io.results import record
 from ..._io.validity import Measured
 from ..arguments import batch, roles
 from ..arguments.settings import Axes
 from ..report import Report
-from . import record
 from .restorer import IN_MEMORY
 
 _NOTABLE = 0.05  # a weaker correlation of neighbours goes unmentioned

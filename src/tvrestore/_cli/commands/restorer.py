@@ -15,6 +15,7 @@ import tvrestore
 from ..._io.image import Image, Result
 from ..._io.pixels import Piece, Pixels, Wrapped, extent, whole
 from ..._io.problems import note, reason, warn
+from ..._io.results import record
 from ..._io.saving import copied
 from ..._io.validity import Measured
 from ..arguments import roles
@@ -24,7 +25,7 @@ from ..arguments.psf import PsfSource
 from ..arguments.settings import Method, Output, Resources
 from ..failures import Failed
 from ..report import Advance
-from . import record, tiles
+from . import tiles
 from .despike import despiked
 from .gaps import Filling
 from .light import Light
@@ -185,7 +186,8 @@ class Restorer:
         if idle and not (task.filling or task.entry.get("outliers") or self.method.counts_photons):
             note("no noise was found, so the image is unchanged. Pass --weight to smooth it.")
         found = {"optics": self.psf.optics} if isinstance(self.psf, ComputedPsf) else {}
-        settings = record.settings(self.method, image, info, tiled, found | task.entry)
+        asked = self.method.function, self.method.recorded()
+        settings = record.settings(*asked, image, info, tiled, **(found | task.entry))
         described = {"name": image.name, "shape": image.shape, "dtype": result.dtype.name}
         task.entry = described | task.entry | {"settings": settings}
         self.entries.append(task.entry)

@@ -2,14 +2,26 @@
 
 import dataclasses
 import json
+import math
+from collections.abc import Mapping
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
-from ..._io.image import Image
-from ..arguments.settings import Method
-from ..report import plain
+from ..image import Image
 
 VERSION = 1
+
+
+def plain(value: Any) -> Any:
+    """The same in JSON's types. JSON has no infinity or NaN, so those become text."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)):
+        return str(value)
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 
 def _fields(model: Any) -> dict[str, Any]:
@@ -41,7 +53,7 @@ def _argument(value: Any) -> Any:
 
 
 def settings(
-    method: Method, image: Image, info: Any, tiled: bool, found: dict[str, Any]
+    function: str, arguments: Mapping[str, Any], image: Image, info: Any, tiled: bool, **found: Any
 ) -> dict[str, Any]:
     """What was asked for, what was ``found`` before solving, and what the solver reached."""
     smoothed = [axis for axis in image.axes if axis in image.smoothed]
@@ -51,16 +63,11 @@ def settings(
     if info.blend is not None and image.channel_axis is None:
         reached["blend"] = [info.blend]
     reached["noise"] = info.noise and [noise_entry(model) for model in as_list(info.noise)]
-    arguments = {name: _argument(value) for name, value in method.arguments.items()}
-    if method.psf is not None:
-        arguments |= {"psf": method.psf, "prepare_psf": method.prepare_psf}
-    own = {"despike": method.despike, "mask": method.mask, "max_gap": method.max_gap}
-    arguments |= {name: value for name, value in own.items() if value}
     record = {
         "version": VERSION,
         "software": f"tvrestore {version('tvrestore')}",
-        "function": method.function,
-        "arguments": arguments,
+        "function": function,
+        "arguments": {name: _argument(value) for name, value in arguments.items()},
         "axes": image.axes,
         "smooth": "".join(smoothed),
         "spacing": [image.smoothed[axis] for axis in smoothed],

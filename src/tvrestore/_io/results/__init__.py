@@ -1,0 +1,1 @@
+"""What is stored with a result, by the command line and the viewer alike."""
