@@ -138,7 +138,7 @@ def fit_colour(blocks: Blocks, on_grid: bool) -> Colour | None:
         on_grid,
     )
     if seen.fall > _TOO_WIDE:
-        like_noise = seen.uneven < _TEXTURED and 1e-3 < seen.part < 0.5
+        like_noise = seen.uneven < 1.1 * _EVEN and 1e-3 < seen.part < 0.5
         if like_noise and not on_grid and variance > _NO_FLOOR * floor:
             _warn_of_width()
         return None

@@ -20,13 +20,17 @@ _UNCHECKED = 2.0  # the most for an image that cannot be searched for them
 _NEW_FEATURE = 1.2  # times the widest range in a crop
 _FOR_FLAT, _MAX_WEIGHT = 32.0, 200.0
 _FLAT_RISK = 1e-4
+_COARSE = 1.6, 8.0, 50.0  # steps: from, up to, and up to for photons. Larger ones are a drawing's.
 _TAILS_AT = 0.6  # the weight for which `NoiseModel.tails` holds. Their effect grows with it.
 
 
 def _least_weight(sample: TuningSample) -> float:
     """SURE cannot see noise that is fainter than its own steps, so those must go in any case."""
     ndim = len(sample.problem.shape) - sample.problem.shape.count(1)
-    return 0.85 * sample.quantum / (ndim + math.sqrt(ndim)) if sample.quantum > 1.6 else 0.0
+    photons = sample.model is not None and sample.model.b != 0
+    if not _COARSE[0] < sample.quantum < _COARSE[1 + photons]:
+        return 0.0
+    return 0.85 * sample.quantum / (ndim + math.sqrt(ndim))
 
 
 def _search(solver: Solver, sample: TuningSample) -> float:

@@ -15,10 +15,9 @@ from ..._core.problem import Problem
 from ..._core.solver import Solver
 
 # Measured by ``python -m benchmarks.spoiled``.
-CLEAR, FAINT = 1.2, 1.1  # rises over the least change so far
+_RISE = 1.13  # over the least change so far
 _CERTAIN = 1.5
 _WATCHED = 12  # how much further the weight falls before a lesser rise counts
-_FIRST = 0.5  # times the contrast: more than any noise calls for that leaves a picture to see
 _MAX_SIDE = {1: 2**15, 2: 200}
 
 Change = tuple[float, float]
@@ -32,11 +31,11 @@ def _middle(problem: Problem) -> Problem:
     return replace(problem, **parts)
 
 
-def changes(solver: Solver, problem: Problem, contrast: float, may_cut: bool) -> Iterator[Change]:
+def changes(solver: Solver, problem: Problem, first: float, may_cut: bool) -> Iterator[Change]:
     """Each halving of the weight, without end: the middle of its two weights, and its effect."""
     problem = _middle(problem) if may_cut else problem
     counted = True if problem.valid is None else problem.valid
-    weight, before = _FIRST * contrast, None
+    weight, before = first, None
     while problem.num_valid:
         image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
         if before is not None:
@@ -45,8 +44,8 @@ def changes(solver: Solver, problem: Problem, contrast: float, may_cut: bool) ->
         weight, before = weight / 2, image
 
 
-def onset(halvings: Iterable[Change], rise: float, lowest: float) -> float:
-    """The weight at which the changes have risen by this factor; 0 if not above ``lowest``.
+def onset(halvings: Iterable[Change], lowest: float) -> float:
+    """The weight at which the changes have clearly risen; 0 if not above ``lowest``.
 
     Edges that sharpen make them rise too, but soon they then fall lower than ever.
     """
@@ -54,8 +53,8 @@ def onset(halvings: Iterable[Change], rise: float, lowest: float) -> float:
     for weight, change in halvings:
         if change < min(least, last):  # at first they may grow, as flattened detail appears
             least, found = change, 0.0
-        elif not found and change >= rise * least > 0:
-            found = weight * 2 ** (math.log(change / (rise * least)) / math.log(change / last))
+        elif not found and change >= _RISE * least > 0:
+            found = weight * 2 ** (math.log(change / (_RISE * least)) / math.log(change / last))
         if change > _CERTAIN * least or weight < (found / _WATCHED if found else lowest):
             break
         last = change

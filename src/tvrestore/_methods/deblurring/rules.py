@@ -4,9 +4,7 @@ Both look at ``K u``, the only part of a result that can be held against the dat
 of its error is least at nearly the weight for which the error of ``u`` itself is least.
 """
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -15,13 +13,14 @@ from scipy import ndimage
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._linalg.blur.operators import OperatorBlur
 from ..._linalg.blur.psf import Psf
 from ..._noise.estimate import is_plainly_white, white_floor
 from ..._weights import rules
 from ..._weights.search import minimise
 from ..._weights.sure import Sure
 from ..._weights.tuning_sample import Rule, TuningSample
-from .quasi_optimality import CLEAR, FAINT, Change, changes, onset
+from .quasi_optimality import changes, onset
 from .solver import Deblurring
 from .spikes import warn_of_spikes
 from .stars import beside_stars
@@ -33,7 +32,11 @@ _MAX_REPEATS = 4  # of a small image under different probes
 _RATIO = 1.7
 _WIDEST_FALL = 10  # from the first guess. Further down, a short trial tells no weights apart.
 _NEGLIGIBLE_RISK = 1e-4
+# Measured by ``python -m benchmarks.spoiled``.
 _ABOVE_ONSET = 1.4
+_ABOVE_NOISE = 3.0
+_FAINT_NOISE = 33  # the contrast, in units of the noise
+_ROUGHNESS = {False: 0.6, True: 1.15}  # below which noise, faint or not, may be the picture
 _NO_ONSET = 5e-5  # times the contrast. Further down, a short trial amplifies nothing.
 
 
@@ -73,35 +76,40 @@ def _for_crops(solver: Solver, sample: TuningSample) -> Deblurring:
     return solver.for_crops(sample.problem.shape)
 
 
-def _under_correlated_noise(problem: Problem, halvings: Iterator[Change], weight: float) -> float:
-    """A blurred picture passes for correlated noise, so SURE's weight may also be far too high."""
-    contrast, (first, again) = _contrast(problem), itertools.tee(halvings)
-    lowest = _NO_ONSET * contrast
-    if floor := _ABOVE_ONSET * onset(first, CLEAR, lowest):
-        return max(floor, weight / 4) if floor > weight / 32 else floor
-    seen = list(itertools.takewhile(lambda halving: halving[0] >= lowest, again))
-    floor = _ABOVE_ONSET * onset((each for each in seen if each[0] > weight / 10), FAINT, 0)
-    if weight / 8 < floor < 2 * weight:
-        return floor
-    if not seen or seen[-1][1] >= seen[0][1]:  # noise is amplified from the first halving on
-        return weight
-    # Nothing is amplified, so only the noise at the highest frequencies counts.
-    sigma = white_floor(problem.data, problem.valid, problem.spacing)
-    return min(max(sigma and sigma * _guess(contrast / sigma), _MIN_WEIGHT * contrast), weight)
+def _may_be_the_picture(blur: Psf | OperatorBlur, sample: TuningSample) -> bool:
+    """Whether what was taken for correlated noise is as smooth as a blurred picture would be."""
+    if not isinstance(blur, Psf):
+        return False
+    roughness = 0.0  # of the noise, over that of white noise under the blur
+    for axis, lags in enumerate(sample.autocorrelation):
+        jumps = np.diff(blur.values, axis=axis, prepend=0, append=0)
+        of_blur = float((jumps**2).sum() / (2 * (blur.values**2).sum()))
+        roughness = max(roughness, (1 - float(lags[1:2].sum())) / of_blur)
+    faint = _contrast(sample.problem) > _FAINT_NOISE
+    return roughness < _ROUGHNESS[faint]
 
 
 def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
     """SURE's weight, corrected by where amplification sets in if the noise is in doubt."""
     problem = sample.at_most(_MAX_PIXELS // 4).problem
-    halvings = changes(solver, problem, _contrast(problem), isinstance(solver.blur, Psf))
-    if any(len(lags) > 1 for lags in sample.autocorrelation):
-        return _under_correlated_noise(problem, halvings, weight)
-    if sample.tails == 1 and is_plainly_white(problem.data, problem.valid, problem.spacing):
+    correlated, contrast = any(len(lags) > 1 for lags in sample.autocorrelation), _contrast(problem)
+    measured = correlated or sample.tails > 1
+    if not measured and is_plainly_white(problem.data, problem.valid, problem.spacing):
         return weight
-    # White noise is best removed at down to half the floor, so only a weight below that is wrong.
-    lowest = weight if sample.tails > 1 else 2 * weight
-    floor = _ABOVE_ONSET * onset(halvings, CLEAR, max(lowest / 2, _NO_ONSET * _contrast(problem)))
-    return floor if floor > lowest else weight
+    # Noise that was measured amplifies nothing at weights far above itself.
+    first = min(contrast / 2, _ABOVE_NOISE) if measured else contrast / 2
+    halvings = changes(solver, problem, first, isinstance(solver.blur, Psf))
+    lowest = max(0 if correlated else weight / 2, _NO_ONSET * contrast)
+    floor = _ABOVE_ONSET * onset(halvings, lowest)
+    if not correlated:  # white noise is best removed at down to half the floor
+        return floor if floor > (1 if measured else 2) * weight else weight
+    if not _may_be_the_picture(solver.blur, sample):
+        return max(floor, weight / 2.5)
+    if floor:
+        return max(floor, weight / 4) if floor > weight / 32 else floor
+    # Nothing is amplified, so only the noise at the highest frequencies counts.
+    sigma = white_floor(problem.data, problem.valid, problem.spacing)
+    return min(max(sigma and sigma * _guess(contrast / sigma), _MIN_WEIGHT * contrast), weight)
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
