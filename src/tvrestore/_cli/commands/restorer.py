@@ -186,8 +186,8 @@ class Restorer:
         if idle and not (task.filling or task.entry.get("outliers") or self.method.counts_photons):
             note("no noise was found, so the image is unchanged. Pass --weight to smooth it.")
         found = {"optics": self.psf.optics} if isinstance(self.psf, ComputedPsf) else {}
-        asked = self.method.function, self.method.recorded()
-        settings = record.settings(*asked, image, info, tiled, **(found | task.entry))
+        function, arguments = self.method.function, self.method.recorded()
+        settings = record.settings(function, arguments, image, info, tiled, **(found | task.entry))
         described = {"name": image.name, "shape": image.shape, "dtype": result.dtype.name}
         task.entry = described | task.entry | {"settings": settings}
         self.entries.append(task.entry)
