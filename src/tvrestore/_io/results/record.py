@@ -6,9 +6,10 @@ import math
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ..image import Image
+if TYPE_CHECKING:  # the command line imports this before it shows its help
+    from ..image import Image
 
 VERSION = 1
 
@@ -53,7 +54,7 @@ def _argument(value: Any) -> Any:
 
 
 def settings(
-    function: str, arguments: Mapping[str, Any], image: Image, info: Any, tiled: bool, **found: Any
+    function: str, arguments: Mapping[str, Any], image: "Image", info: Any, tiled: bool, **found: Any
 ) -> dict[str, Any]:
     """What was asked for, what was ``found`` before solving, and what the solver reached."""
     smoothed = [axis for axis in image.axes if axis in image.smoothed]
