@@ -17,6 +17,7 @@ from ..._core.solver import Solver
 # Measured by ``python -m benchmarks.spoiled``.
 _RISE = 1.13  # over the least change so far
 _CERTAIN = 1.5
+_RELAPSE = 0.95  # of the change before: amplified noise would have gone on rising
 _WATCHED = 12  # how much further the weight falls before a lesser rise counts
 _MAX_SIDE = {1: 2**15, 2: 200}
 
@@ -47,11 +48,12 @@ def changes(solver: Solver, problem: Problem, first: float, may_cut: bool) -> It
 def onset(halvings: Iterable[Change], lowest: float) -> float:
     """The weight at which the changes have clearly risen; 0 if not above ``lowest``.
 
-    Edges that sharpen make them rise too, but soon they then fall lower than ever.
+    Edges that sharpen make them rise too, but soon they then fall again.
     """
     least, last, found = math.inf, 0.0, 0.0
     for weight, change in halvings:
-        if change < min(least, last):  # at first they may grow, as flattened detail appears
+        # At first they may grow, as flattened detail appears.
+        if change < min(least, last) or (found and change < _RELAPSE * last):
             least, found = change, 0.0
         elif not found and change >= _RISE * least > 0:
             found = weight * 2 ** (math.log(change / (_RISE * least)) / math.log(change / last))
