@@ -79,7 +79,7 @@ def preview(viewer):
 
     image = photograph(SIDE)
     viewer.add_image(image)
-    dock, panel = viewer.window.add_plugin_dock_widget("tvrestore", "Denoise")
+    dock, panel = viewer.window.add_plugin_dock_widget("tvrestore", "Denoise by plain TV")
     pause(0.5)
     viewer.reset_view()
     pause(0.5)
@@ -124,6 +124,8 @@ def cancel(viewer):
 
     rows = []
     for widget in PluginManifest.from_distribution("tvrestore").contributions.widgets:
+        if widget.display_name in ("Deconvolve", "Fill gaps"):
+            continue  # they need more than an image
         dock, panel = viewer.window.add_plugin_dock_widget("tvrestore", widget.display_name)
         panel.live.value = False
         viewer.add_image(photograph(SIDE)[:200, :200])

@@ -5,6 +5,15 @@ contributions:
   commands:
     - id: tvrestore.relaxed
       title: Denoise
+      python_name: tvrestore._napari.widgets.denoisers:DenoisePanel
+    - id: tvrestore.deconvolve
+      title: Deconvolve
+      python_name: tvrestore._napari.widgets.deconvolve:DeconvolvePanel
+    - id: tvrestore.fill
+      title: Fill gaps
+      python_name: tvrestore._napari.widgets.fill:FillPanel
+    - id: tvrestore.plain
+      title: Denoise by plain TV
       python_name: tvrestore._napari.widgets.denoisers:RelaxedPanel
     - id: tvrestore.wiener
       title: Denoise, for the best picture
@@ -24,6 +33,9 @@ contributions:
     - id: tvrestore.newton
       title: Denoise by Newton's method
       python_name: tvrestore._napari.widgets.denoisers:NewtonPanel
+    - id: tvrestore.reader
+      title: Open a microscope's file
+      python_name: tvrestore._napari.reader:get_reader
     - id: tvrestore.sample_photograph
       title: Noisy photograph
       python_name: tvrestore._napari.samples:photograph
@@ -36,10 +48,16 @@ contributions:
   widgets:
     - command: tvrestore.relaxed
       display_name: Denoise
-    - command: tvrestore.wiener
-      display_name: Denoise, for the best picture
     - command: tvrestore.deblur
       display_name: Deblur
+    - command: tvrestore.deconvolve
+      display_name: Deconvolve
+    - command: tvrestore.fill
+      display_name: Fill gaps
+    - command: tvrestore.wiener
+      display_name: Denoise, for the best picture
+    - command: tvrestore.plain
+      display_name: Denoise by plain TV
     - command: tvrestore.high_order
       display_name: Denoise, keeping gradual shading
     - command: tvrestore.elastica
@@ -52,18 +70,16 @@ contributions:
     napari/layers/filter:
       - command: tvrestore.relaxed
         group: tvrestore@1
-      - command: tvrestore.wiener
-        group: tvrestore@2
       - command: tvrestore.deblur
+        group: tvrestore@2
+      - command: tvrestore.deconvolve
         group: tvrestore@3
-      - command: tvrestore.high_order
+      - command: tvrestore.fill
         group: tvrestore@4
-      - command: tvrestore.elastica
-        group: tvrestore@5
-      - command: tvrestore.split_bregman
-        group: tvrestore@6
-      - command: tvrestore.newton
-        group: tvrestore@7
+  readers:
+    - command: tvrestore.reader
+      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs"]
+      accepts_directories: false
   sample_data:
     - command: tvrestore.sample_photograph
       key: photograph

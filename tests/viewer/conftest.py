@@ -31,7 +31,8 @@ def user(screen, npe2pm, make_napari_viewer, qtbot):
     from tvrestore._napari.jobs.job import THREAD_NAME
 
     viewer = make_napari_viewer(show=True)
-    npe2pm.register(PluginManifest.from_distribution("tvrestore"))
+    for name in "napari", "tvrestore":  # the first has napari's own reader
+        npe2pm.register(PluginManifest.from_distribution(name))
     person = User(viewer, qtbot)
     yield person
     person.close_docks()

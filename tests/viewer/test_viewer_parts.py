@@ -37,11 +37,11 @@ def test_the_installed_manifest_is_valid_and_has_every_solver():
     assert "valid!" in python("-m", "npe2", "validate", "tvrestore")
     commands = {command.id: command for command in manifest.contributions.commands}
     widgets = [widget.command for widget in manifest.contributions.widgets]
-    assert widgets == [
-        item.command for item in manifest.contributions.menus["napari/layers/filter"]
-    ]
+    filters = manifest.contributions.menus["napari/layers/filter"]
+    titles = [commands[item.command].title for item in filters]
+    assert titles == ["Denoise", "Deblur", "Deconvolve", "Fill gaps"]
     offered = {pkgutil.resolve_name(commands[widget].python_name).solver for widget in widgets}
-    assert offered == {name for name in tvrestore.__all__ if name.startswith(("denoise", "deblur"))}
+    assert offered == {name for name in tvrestore.__all__ if name.startswith(("de", "inpaint"))}
 
 
 def test_the_top_level_manifest_is_the_packaged_one():

@@ -9,7 +9,8 @@ from scipy import ndimage
 import tvrestore
 
 DENOISERS = {
-    "Denoise": "denoise_tv_relaxed",
+    "Denoise": "denoise_tv_wiener",
+    "Denoise by plain TV": "denoise_tv_relaxed",
     "Denoise, for the best picture": "denoise_tv_wiener",
     "Denoise, keeping gradual shading": "denoise_tv_high_order",
     "Denoise, keeping curved outlines": "denoise_elastica",
@@ -56,7 +57,7 @@ def test_from_the_menu_to_the_pixels_of_the_library(user, title):
 def test_own_options_reach_the_solver_and_the_call_is_copied(user):
     name = "it's <b>\"odd\"</b>\n']; raise SystemExit  # é"
     image = user.viewer.add_image(support.picture(), name=name).data
-    panel = user.open("Denoise, keeping gradual shading", menu=("Plugins", "tvrestore"))
+    panel = user.open("Denoise, keeping gradual shading")
     user.click(panel.more)
     for box, text in {"balance": "0.8", "noise": "0.04", "max_num_iter": "1500"}.items():
         user.type(panel.form[box], text)

@@ -1,10 +1,14 @@
 """The plugin, worked through its menus and controls."""
 
+from unittest import mock
+
 import numpy as np
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
 
 LONG = 240_000  # milliseconds: a cold start compiles the solver
+FILTERS = "Denoise", "Deblur", "Deconvolve", "Fill gaps"
 
 
 class User:
@@ -23,7 +27,8 @@ class User:
                 menu.aboutToShow.emit()
         return action
 
-    def open(self, title="Denoise", menu=("Layers", "Filter")):
+    def open(self, title="Denoise by plain TV"):
+        menu = ("Layers", "Filter") if title in FILTERS else ("Plugins", "tvrestore")
         name = f"{title} (tvrestore)"
         self.action(*menu, name).trigger()
         panel = self.viewer.window.dock_widgets[name]
@@ -57,14 +62,28 @@ class User:
     def until(self, condition):
         self.qtbot.waitUntil(condition, timeout=LONG)
 
-    def run(self, panel):
-        """Press Run and wait. Gives the new layer, or None."""
+    def run_all(self, panel):
+        """Press Run and wait. Gives the new layers."""
         before = set(self.viewer.layers)
         self.click(panel.run_button)
         self.until(panel.run_button.native.isVisible)
-        new = set(self.viewer.layers) - before
+        return [layer for layer in self.viewer.layers if layer not in before]
+
+    def run(self, panel):
+        """The same for one layer, or None."""
+        new = self.run_all(panel)
         assert len(new) <= 1
         return new.pop() if new else None
+
+    def open_file(self, path, plugin="napari"):
+        return self.viewer.open(str(path), plugin=plugin)
+
+    def save(self, panel, path, wait=True):
+        """Press Save result, and give this name in the dialog."""
+        with mock.patch.object(QFileDialog, "getSaveFileName", return_value=(str(path), "")):
+            self.click(panel.save_button)
+        if wait:
+            self.until(panel.run_button.native.isVisible)
 
     def slide(self, panel, position):
         """Move the slider, and wait for a preview that differs from the last."""

@@ -32,6 +32,8 @@ class Job:
     ----------
     fraction : float
         The share that is done.
+    span : tuple of float
+        The part of the whole that `report` now speaks of.
     done : bool
         Whether the thread has finished. Then one of ``value`` and ``error`` is set, and
         ``warnings`` is complete.
@@ -39,6 +41,7 @@ class Job:
 
     def __init__(self, work: Callable[["Job"], Any]) -> None:
         self.fraction, self.done = 0.0, False
+        self.span = 0.0, 1.0
         self.value: Any = None
         self.error: Exception | None = None
         self.warnings: list[str] = []
@@ -72,7 +75,8 @@ class Job:
         """Record progress, and stop if nobody waits for the result any more."""
         if self._cancelled or exiting():
             raise Cancelled
-        self.fraction = max(self.fraction, fraction)
+        start, end = self.span
+        self.fraction = max(self.fraction, start + (end - start) * fraction)
 
     def stage(self, start: float, end: float) -> Callable[[tvrestore.Progress], None]:
         """A solver's callback, for the part of the job from ``start`` to ``end``."""

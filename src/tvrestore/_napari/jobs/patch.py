@@ -35,8 +35,9 @@ def _margins(level: Level, view: View) -> dict[int, int]:
     for index, axis in enumerate(axes):
         reach = _MARGIN_ON_SCREEN if axis in view.displayed else _MARGIN_IN_DEPTH
         margins[axis] = max(math.ceil(reach * min(spacing) / spacing[index]), _MIN_MARGIN)
-        if level.psf is not None and index < level.psf.ndim:
-            margins[axis] += level.psf.shape[index]
+        margins[axis] += max(
+            (psf.shape[index] for psf in level.psfs if index < psf.ndim), default=0
+        )
     if (channel := level.keywords.get("channel_axis", -1)) >= 0:
         margins[channel] = level.image.shape[channel]
     return margins

@@ -1,12 +1,15 @@
 """What the user is told of a run."""
 
+import re
 from typing import Any
 
 import numpy as np
+from napari.settings import get_settings
 from napari.utils import notifications
 
 import tvrestore
 
+from ..._io.problems import BadInput, BadOutput, MissingLibrary
 from ..layers.recipe import Recipe
 
 # The library's messages name its arguments. These say where the widgets have them.
@@ -14,6 +17,20 @@ _CONTROLS = {
     "max_num_iter": "Here, max_num_iter is Iterations and eps is Tolerance, under More options.",
     "psf.prepare": "Here, tick 'It is a raw image of a bead'.",
 }
+# And these take the place of remedies that only a script or a command could follow.
+_REMEDIES = {
+    r"Pass mask=~find_outliers\(image\)\.": "Tick 'Remove hot pixels first'.",
+    r"Integers are scaled to .*preserve_range=True\.": "Check Noise, under More options.",
+    r"For a level in .*preserve_range=True\.": "Check Background, under More options.",
+    r"pass weight and noise from there": "type its Weight and Noise under More options",
+    r"pass weight\b": "type a Weight under More options",
+    r"pass noise\b": "type the Noise under More options",
+    r"Check mask, and .*axes\.": "Check Mask. To fill a blank slice, take the stack as a volume.",
+    r"Pass --overwrite to replace it\.": "Choose another name.",
+    r" Pass --json to keep them\.": "",
+    r"than psf allows": "than the PSF allows",
+}
+_MENDABLE = ValueError, TypeError, MemoryError, Warning, BadInput, BadOutput, MissingLibrary
 
 
 def _each(value: Any) -> tuple[Any, ...]:
@@ -34,11 +51,15 @@ def found(info: tvrestore.Info) -> dict[str, Any]:
 
 def summary(recipe: Recipe, info: tvrestore.Info) -> str:
     """The noise, the weight and the way in which a stack was taken, a line for each."""
+    if recipe.holes is not None:
+        return "The gaps are filled. All other pixels are as they were."
     values, lines = found(info), []
     if info.noise is not None:
         varies = not all(model.is_constant for model in _each(info.noise))
         lines.append(f"Noise: {_figures(values['noise'])}" + " (more where brighter)" * varies)
     lines.append(f"Weight: {_figures(info.weight)}")
+    if info.background is not None:
+        lines.append(f"Background: {_figures(info.background)}")
     if info.curvature is not None:
         lines.append(f"Curvature: {_figures(info.curvature)}")
     if not np.any(info.weight) and "weight" not in recipe.keywords:
@@ -47,9 +68,18 @@ def summary(recipe: Recipe, info: tvrestore.Info) -> str:
         spacing = recipe.keywords.get("spacing", (1.0,) * len(recipe.axes))
         ratios = " : ".join(f"{size / min(spacing):.3g}" for size in spacing)
         lines.append(f"Taken as a volume, with spacing {ratios}")
-    elif len(recipe.image.levels[0].shape) > 2 + ("channel_axis" in recipe.keywords):
-        lines.append("Taken slice by slice. For a z-stack or channels, see More options.")
     return "\n".join(lines)
+
+
+def about_scrolling() -> str:
+    """What the user of a lazy result should know, unless napari reads in the background."""
+    if get_settings().experimental.async_:
+        return ""
+    return (
+        "Other slices are solved as you reach them. To keep the window live meanwhile, tick "
+        "Preferences > Experimental > Render Layers Asynchronously, or use Save result and open "
+        "that file."
+    )
 
 
 def explain(problem: Exception | str) -> str:
@@ -57,6 +87,8 @@ def explain(problem: Exception | str) -> str:
     if isinstance(problem, MemoryError):
         return "The image does not fit in memory. Open it lazily, as zarr or dask, or crop it."
     text = str(problem) or type(problem).__name__
+    for remedy, ours in _REMEDIES.items():
+        text = re.sub(remedy, ours, text)
     return " ".join([text, *(hint for name, hint in _CONTROLS.items() if name in text)])
 
 
@@ -67,7 +99,7 @@ def warn(message: str) -> None:
 
 def notify(error: Exception) -> None:
     """Send an error as napari's notification, with a traceback only if the user cannot mend it."""
-    if isinstance(error, ValueError | TypeError | MemoryError | Warning):
+    if isinstance(error, _MENDABLE):
         notifications.show_error(explain(error))
     else:
         notifications.notification_manager.dispatch(notifications.ErrorNotification(error))

@@ -5,7 +5,8 @@ from typing import Any
 
 import tvrestore
 
-from ..layers.recipe import BlurChoice, Recipe
+from ..layers import gaps
+from ..layers.recipe import Recipe
 
 
 def _literal(value: Any) -> str:
@@ -16,25 +17,66 @@ def _literal(value: Any) -> str:
     return repr(value)
 
 
-def _psf(blur: BlurChoice) -> str:
-    arguments = ", ".join(map(_literal, blur.arguments))
-    if blur.layer is not None:
-        arguments = f"np.asarray({blur.layer.code})"
-    return arguments if blur.function is None else f"tvrestore.psf.{blur.function}({arguments})"
+def _listed(keywords: Mapping[str, Any]) -> str:
+    return "".join(f", {name}={_literal(value)}" for name, value in keywords.items())
+
+
+def _missing(recipe: Recipe, image: str) -> str:
+    marked = "" if recipe.nodata is None else f" | ({image} == {recipe.nodata!r})"
+    return f"~np.isfinite({image}){marked}"
+
+
+def _mask(recipe: Recipe, image: str, colour: str) -> list[str]:
+    masks = []
+    if (mask := recipe.mask) is not None:
+        masks.append(f"{mask.labels.code}{colour} {'!=' if mask.labelled else '=='} 0")
+    if recipe.nodata is not None and not recipe.fills_missing:
+        masks.append(f"{image} != {recipe.nodata!r}")
+    if recipe.copied:
+        shape = recipe.channel_shape()
+        masks.append(f"~np.isin(range({shape[0]}), {recipe.copied}).reshape({shape})")
+    if recipe.holes is not None and recipe.holes.plane is not None:
+        structure = gaps.neighbours(len(recipe.image.levels[0].shape), recipe.holes.plane)
+        known = f"~({_missing(recipe, image)})"
+        masks.append(f"scipy.ndimage.binary_fill_holes({known}, np.ones({structure}))")
+    return [f"mask = mask & ({each})" if i else f"mask = {each}" for i, each in enumerate(masks)]
+
+
+def _holes(recipe: Recipe, image: str, colour: str, shared: str) -> str:
+    holes = recipe.holes
+    if holes is not None and holes.labels is not None:
+        return f"{holes.labels.code}{colour} != 0"
+    if recipe.fills_missing:
+        return _missing(recipe, image)
+    kind = "bright" if holes is None else holes.kind
+    return f"tvrestore.find_outliers({image}, kind={kind!r}{shared})"
 
 
 def script(recipe: Recipe, keywords: Mapping[str, Any]) -> str:
     """Lines for napari's console that leave the finest level of the result in ``result``."""
-    lines = [f"image = {recipe.image.code}"]
-    function, arguments = recipe.solver, ["image[..., :3]" if recipe.alpha else "image"]
+    source = f"np.asarray({recipe.image.code})" if recipe.loaded else recipe.image.code
+    image = "image[..., :3]" if recipe.alpha else "image"
+    colour = "[..., None]" * (keywords.get("channel_axis") == -1)
+    masks = _mask(recipe, image, colour)
+    lines = [f"image = {source}", *masks]
+    shared = ", mask=mask" * bool(masks) + _listed(gaps.layout(keywords))
+    if recipe.holes is not None or recipe.despiked:
+        lines.append(f"holes = {_holes(recipe, image, colour, shared)}")
+    if recipe.despiked:
+        fill = "inpaint_tv("
+        if "chunks" in keywords:
+            fill = "restore_tiled(tvrestore.inpaint_tv, "
+            shared += _listed({"chunks": keywords["chunks"]})
+        units = "preserve_range=True, dtype=image.dtype"
+        lines.append(f"cleaned = tvrestore.{fill}{image}, holes{shared}, {units})")
+        image = "cleaned"
+    function, arguments = recipe.solver, [image]
     if "chunks" in keywords:
         function, arguments = "restore_tiled", [f"tvrestore.{recipe.solver}", *arguments]
     if recipe.blur is not None:
-        lines.append(f"psf = {_psf(recipe.blur)}")
+        lines.append(f"psf = {recipe.blur.code}")
         arguments.append("psf")
-    if recipe.mask is not None:
-        lines.append(f"mask = {recipe.mask.labels.code} {'!=' if recipe.mask.labelled else '=='} 0")
-        arguments.append("mask=mask" + "[..., None]" * (keywords.get("channel_axis") == -1))
+    arguments += ["holes"] * (recipe.holes is not None) + ["mask=mask"] * bool(masks)
     arguments += [f"{name}={_literal(value)}" for name, value in keywords.items()]
     lines += [f"result = tvrestore.{function}(", *(f"    {each}," for each in arguments), ")"]
     if recipe.alpha:
@@ -42,8 +84,8 @@ def script(recipe: Recipe, keywords: Mapping[str, Any]) -> str:
     body = "\n".join(lines)
     modules = {
         "dask.array.from_array(": "dask.array",
-        "= np.": "numpy as np",
-        "(np.": "numpy as np",
+        "scipy.ndimage.": "scipy.ndimage",
+        **dict.fromkeys(["= np.", "(np.", "~np."], "numpy as np"),
     }
     imports = sorted({module for use, module in modules.items() if use in body} | {"tvrestore"})
     return "".join(f"import {module}\n" for module in imports) + f"\n{body}\n"

@@ -11,6 +11,7 @@ from .view import View
 
 KEY = "tvrestore"  # in a layer's metadata
 PREVIEW = "preview"  # the value under that key for a preview; a result has a dict
+_SAMPLE = 2**20  # pixels that contrast limits are taken from
 
 
 def is_preview(layer: Any) -> bool:
@@ -38,6 +39,22 @@ def like(source: Any, data: Any, **changes: Any) -> Any:
     layer.contrast_limits_range = source.contrast_limits_range
     layer.contrast_limits = source.contrast_limits
     return layer
+
+
+def bright_limits(pixels: Any) -> tuple[float, float] | None:
+    """Contrast limits that saturate only the very brightest pixels. None for a blank image."""
+    flat = np.asarray(pixels).reshape(-1)
+    values = flat[:: flat.size // _SAMPLE | 1]
+    values = values[np.isfinite(values)]
+    low, high = np.percentile(values, [0, 99.9]).tolist() if values.size else (0, 0)
+    return (low, high) if high > low else None
+
+
+def set_limits(layer: Any, limits: tuple[float, float]) -> None:
+    """Set the contrast limits, and widen their slider to hold them."""
+    low, high = layer.contrast_limits_range
+    layer.contrast_limits_range = min(low, limits[0]), max(high, 2 * limits[1] - limits[0])
+    layer.contrast_limits = limits
 
 
 def placement(source: Any, view: View) -> dict[str, Any]:

@@ -33,12 +33,18 @@ def _pixels(name: str, label: str, tooltip: str, value: float) -> Any:
 class BlurControls:
     """A shape and its size, or one of the layers that ``candidates`` gives."""
 
-    def __init__(self, candidates: Callable[[], list[Any]]) -> None:
+    def __init__(
+        self,
+        candidates: Callable[[], list[Any]],
+        label: str = "Blur",
+        models: dict[str, str] | None = None,
+    ) -> None:
         self._candidates = candidates
+        self._models = models or {function: texts[0] for function, texts in _SHAPES.items()}
         self.kind = menu(
             "blur",
-            "Blur",
-            "What blurred the image: a shape, or a layer that shows what a single point looks "
+            label,
+            "What blurred the image: a model, or a layer that shows what a single point looks "
             "like (the point-spread function, or PSF) at the image's pixel size.",
             self._choices,
         )
@@ -65,11 +71,11 @@ class BlurControls:
         self.kind.changed.connect(self._resize)
 
     def _choices(self, _: Any = None) -> list[tuple[str, Any]]:
-        shapes = [(texts[0], function) for function, texts in _SHAPES.items()]
+        shapes = [(text, function) for function, text in self._models.items()]
         return shapes + [(f"Layer: {layer.name}", layer) for layer in self._candidates()]
 
     def _resize(self) -> None:
-        if self.layer is None:
+        if self.layer is None and self.kind.value in _SHAPES:
             _, self.size.label, self.size.value = _SHAPES[self.kind.value]
 
     @property
@@ -79,10 +85,10 @@ class BlurControls:
 
     @property
     def ndim(self) -> int | None:
-        """The number of axes that are blurred. None for a Gaussian, which suits any."""
+        """The number of axes that are blurred. None for a model that suits any."""
         if self.layer is not None:
             return int(self.layer.ndim)
-        return None if self.kind.value == "gaussian" else 2
+        return 2 if self.kind.value in ("disk", "motion") else None
 
     def show_what_applies(self, volume: bool) -> None:
         self.size.visible = self.layer is None
@@ -109,7 +115,7 @@ class BlurControls:
     def blur(self, source: Any, axes: tuple[int, ...]) -> BlurChoice:
         """The PSF for restoring ``source`` along ``axes``."""
         if self.ndim not in (None, len(axes)):
-            remedy = "Change Stack under More options, or choose" if source.ndim > 2 else "Choose"
+            remedy = "Change Stack, or choose" if source.ndim > 2 else "Choose"
             raise ValueError(
                 f"The blur is {self.ndim}-D, but the image is taken as {len(axes)}-D. "
                 f"{remedy} another blur."

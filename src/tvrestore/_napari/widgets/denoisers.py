@@ -1,7 +1,8 @@
 """A widget for each denoiser. A new one needs a class here and its entries in ``napari.yaml``."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from .fields import menu
 from .panel import Panel
 
 _ISOTROPIC = (
@@ -13,7 +14,7 @@ _METHOD = "Algorithm", "How the problem is solved. The first is the one to use."
 
 class RelaxedPanel(Panel):
     solver = "denoise_tv_relaxed"
-    purpose = "The noisy image. This is the fastest method, and the one to try first."
+    purpose = "The noisy image. This is plain total variation, the fastest method."
     own: ClassVar = {"isotropic": _ISOTROPIC, "method": _METHOD}
 
 
@@ -35,7 +36,7 @@ class HighOrderPanel(Panel):
 
 class SplitBregmanPanel(Panel):
     solver = "denoise_tv_split_bregman"
-    purpose = "The noisy image. This method reaches the picture of Denoise by another route."
+    purpose = "The noisy image. This method reaches the picture of plain TV by another route."
     preview_side = 1024
     own: ClassVar = {"isotropic": _ISOTROPIC, "method": _METHOD}
 
@@ -69,3 +70,32 @@ class ElasticaPanel(Panel):
         ),
         "method": _METHOD,
     }
+
+
+_METHODS: dict[str, type[Panel]] = {
+    "Best picture": WienerPanel,
+    "Fastest, with flat patches (plain TV)": RelaxedPanel,
+    "Keep gradual shading": HighOrderPanel,
+    "Keep curved outlines": ElasticaPanel,
+}
+
+
+class DenoisePanel(WienerPanel):
+    """The denoisers whose pictures differ, in one menu."""
+
+    purpose = "The noisy image."
+
+    def first_controls(self) -> list[Any]:
+        self.method = menu(
+            "denoiser",
+            "Method",
+            "Best picture keeps texture and soft detail. Plain total variation (TV) is the "
+            "fastest, and suits flat regions with sharp edges.",
+            list(_METHODS),
+        )
+        self.method.changed.connect(self._switch)
+        return [self.method]
+
+    def _switch(self) -> None:
+        self.use(_METHODS[self.method.value])
+        self.option_changed()

@@ -7,8 +7,9 @@ import typing
 from collections.abc import Callable
 from typing import Any, Literal
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit
-from qtpy.QtWidgets import QComboBox, QLabel
+from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
 
 def tip(text: str) -> str:
@@ -47,6 +48,16 @@ def entry(name: str, label: str, tooltip: str, default: Any = None) -> Any:
     box = LineEdit(name=name, label=label, tooltip=tip(tooltip))
     box.native.setPlaceholderText("automatic" if default in (None, "auto") else f"{default:g}")
     return box
+
+
+def paragraph() -> Any:
+    """Plain text that wraps, and can be copied."""
+    label = Label()
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setWordWrap(True)
+    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
 
 
 def align(container: Any, width: float) -> None:

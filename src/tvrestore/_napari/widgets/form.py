@@ -1,7 +1,8 @@
 """The folded controls, which every solver shares, and the arguments that they stand for."""
 
+import weakref
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from magicgui.widgets import Container
@@ -9,11 +10,15 @@ from napari.layers import Labels
 
 import tvrestore
 
+from ..._io.image import Kind
 from ..layers import axes as roles
+from ..layers.origin import origin_of
+from ..layers.pyramid import in_memory
 from ..layers.recipe import LayerPixels, Mask, Recipe
 from .fields import Option, entry, menu, switch, typed
+from .stack import NONE, StackControls
 
-NONE = -1  # in a list of axes or layers
+_IN_MEMORY = 2**24  # values: a lazy file up to this size is solved whole, as by the command line
 _STOPPING = {
     "eps": ("Tolerance", "How closely the problem is solved. Smaller is slower and more exact."),
     "max_num_iter": ("Iterations", "The solver gives up with a warning after this many."),
@@ -28,26 +33,20 @@ def _result_type(source: np.dtype[Any], keep: bool) -> str | None:
 
 
 class Form(Container):
-    """The options for one solver. ``own`` gives a label and a tooltip for its own arguments."""
+    """The options of a solver. Those of ``stack``, and ``despike``, are for the panel to place."""
 
-    def __init__(self, viewer: Any, solver: str, own: Mapping[str, tuple[str, str]]) -> None:
-        self._viewer, self._solver = viewer, solver
-        self._layer: Any = None
-        self._plane: tuple[int, ...] = ()
-        self._shape: tuple[int, ...] = ()
-        self.depth = menu(
-            "depth",
-            "Stack",
-            "A volume also uses the slices above and below, which removes more noise from a "
-            "z-stack. Take a time series slice by slice. The spacing comes from the layer's scale.",
-            self._depth_choices,
-        )
-        self.channel = menu(
-            "channel",
-            "Channels",
-            "The slider that steps through channels, if there is one. Each channel then gets its "
-            "own noise level and weight.",
-            self._channel_choices,
+    def __init__(self, viewer: Any, smooths: bool, rounds_files: bool) -> None:
+        self._viewer, self._rounds_files = viewer, rounds_files
+        self._solver, self._layer = "", cast(Any, None)
+        self._own: list[Option] = []
+        self._switches: Any = weakref.WeakKeyDictionary()
+        self.stack = StackControls(viewer)
+        self.depth, self.channel = self.stack.depth, self.stack.channel
+        self.despike = switch(
+            "despike",
+            "Remove hot pixels first",
+            "Fill single pixels that are far brighter than their neighbours, from those.",
+            False,
         )
         self.joint = switch(
             "joint",
@@ -86,27 +85,25 @@ class Form(Container):
             "Saves memory. Otherwise the result has fractions, on the same scale as the source.",
             False,
         )
-        function = getattr(tvrestore, solver)
-        self._own = [Option(function, name, *texts) for name, texts in {**own, **_STOPPING}.items()]
-        shared = [self.depth, self.channel, self.joint, self.mask, self.invert, self.weight]
-        own_controls = [option.control for option in self._own]
-        super().__init__(widgets=[*shared, self.noise, *own_controls, self.keep_type])
+        numbers = [self.weight, self.noise] if smooths else []
+        super().__init__(widgets=[self.joint, self.mask, self.invert, *numbers, self.keep_type])
         self.margins = 0, 0, 0, 0
         for control in self.channel, self.mask:
             control.changed.connect(self._show_what_applies)
+        for control in self.depth, self.channel, self.despike:
+            control.changed.connect(self._announce)
 
-    def _sliders(self) -> list[int]:
-        return [] if self._layer is None else roles.slider_axes(self._viewer, self._layer)
+    def _announce(self) -> None:
+        self.changed.emit(self)
 
-    def _depth_choices(self, _: Any = None) -> list[tuple[str, int]]:
-        axes = self._sliders()
-        if len(axes) == 1:
-            return [("Slice by slice", NONE), ("As a volume", axes[0])]
-        volumes = [(f"As a volume along {roles.describe(self._layer, a)}", a) for a in axes]
-        return [("Slice by slice", NONE), *volumes]
-
-    def _channel_choices(self, _: Any = None) -> list[tuple[str, int]]:
-        return [("none", NONE), *((roles.describe(self._layer, a), a) for a in self._sliders())]
+    def use(self, solver: str, own: Mapping[str, tuple[str, str]]) -> None:
+        """Offer a solver's arguments. ``own`` gives a label and a tooltip for each of its own."""
+        for option in self._own:
+            self.remove(option.control)
+        self._solver, function = solver, getattr(tvrestore, solver)
+        self._own = [Option(function, name, *texts) for name, texts in {**own, **_STOPPING}.items()]
+        for option in self._own:
+            self.insert(self.index(self.keep_type), option.control)
 
     def _mask_choices(self, _: Any = None) -> list[tuple[str, Any]]:
         labels = [layer for layer in reversed(self._viewer.layers) if isinstance(layer, Labels)]
@@ -115,56 +112,45 @@ class Form(Container):
     def _show_what_applies(self) -> None:
         layer = self._layer
         rgb = layer is not None and layer.rgb
-        self.depth.visible = bool(self._sliders())
-        self.channel.visible = bool(self._sliders()) and not rgb
-        self.joint.visible = rgb or self.channel.value != NONE
+        self.joint.visible = (rgb or self.channel.value != NONE) and self._solver != "deconvolve"
         self.invert.visible = self.mask_layer is not None
-        self.keep_type.visible = layer is not None and _dtype(layer).kind in "iu" and not rgb
+        self.keep_type.visible = layer is not None and self.dtype.kind in "iu" and not rgb
 
     def adopt(self, layer: Any) -> None:
-        """Offer what suits a layer, and choose what its labels, units and scale suggest."""
+        """Offer what suits a layer, and choose as before, or as its metadata suggests."""
+        if self._layer is not None:
+            self._switches[self._layer] = self.joint.value, self.keep_type.value
         self._layer = layer
-        self._plane = () if layer is None else roles.plane_axes(self._viewer, layer)
-        self._shape = () if layer is None else tuple(layer.data.shape)
+        self.stack.adopt(layer)
         self.reset_choices()
         if layer is not None:
-            channel = None if layer.rgb else roles.guess_channel(layer, self._sliders())
-            self.channel.value = NONE if channel is None else channel
-            self.joint.value = bool(layer.rgb)
-            self.choose_depth(surely=True)
+            # A TIFF's colours may be dyes or bands, and the command line keeps a file's type.
+            origin = origin_of(layer)
+            photograph = origin is None or origin.document.kind in (Kind.PNG, Kind.JPEG)
+            usual = bool(layer.rgb) and photograph, origin is not None and self._rounds_files
+            self.joint.value, self.keep_type.value = self._switches.get(layer, usual)
         self._show_what_applies()
-
-    def choose_depth(self, *, surely: bool) -> None:
-        """Take the stack as a volume along its likeliest axis, as `guess_depth` finds it."""
-        free = [axis for axis in self._sliders() if axis != self.channel.value]
-        depth = roles.guess_depth(self._layer, free, surely=surely)
-        self.depth.value = NONE if depth is None else depth
-
-    def follow_layer(self) -> None:
-        """Take up a new shape. Keep a volume the same volume when other axes come on screen."""
-        if self._shape != tuple(self._layer.data.shape):
-            self.adopt(self._layer)
-        if self._plane == roles.plane_axes(self._viewer, self._layer):
-            return
-        volume, channel, joint = self.axes, self.channel.value, self.joint.value
-        self.adopt(self._layer)
-        rest = [axis for axis in volume if axis in self._sliders()]
-        self.depth.value = rest[0] if len(volume) == 3 and len(rest) == 1 else NONE
-        self.channel.value = channel if channel in self._sliders() else NONE
-        self.joint.value = joint
 
     @property
     def axes(self) -> tuple[int, ...]:
         """Those to smooth along."""
-        return tuple(sorted({*self._plane, self.depth.value} - {NONE}))
+        return self.stack.axes
+
+    @property
+    def channel_axis(self) -> int | None:
+        channel = self.channel.value
+        return -1 if self._layer.rgb else None if channel == NONE else channel
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(self._layer.dtype)
 
     @property
     def mask_layer(self) -> Any:
         return self.mask.value if isinstance(self.mask.value, Labels) else None
 
-    def _mask(self) -> Mask | None:
-        if (labels := self.mask_layer) is None:
-            return None
+    def labels(self, labels: Any) -> LayerPixels:
+        """The pixels of a Labels layer, if it fits the image."""
         own, needed = tuple(labels.data.shape), tuple(self._layer.data.shape[: self._layer.ndim])
         pairs = zip(reversed(own), reversed(needed), strict=False)
         if len(own) > len(needed) or any(length not in (1, full) for length, full in pairs):
@@ -172,15 +158,15 @@ class Form(Container):
                 f"The mask has shape {own} and the image {needed}. Choose a Labels layer of the "
                 "same size as the image, or as one slice."
             )
-        return Mask(LayerPixels.of(labels).deferred(), not self.invert.value)
+        return LayerPixels.of(labels).deferred()
 
     def _layout_keywords(self) -> dict[str, Any]:
         layer, axes = self._layer, self.axes
         keywords: dict[str, Any] = {}
-        if layer.rgb or self.channel.value != NONE:
+        if self.channel_axis is not None:
             if self.channel.value in axes:
                 raise ValueError("Stack and Channels name the same axis. Change one of them.")
-            keywords["channel_axis"] = -1 if layer.rgb else self.channel.value
+            keywords["channel_axis"] = self.channel_axis
             if self.joint.value:
                 keywords["channels"] = "joint"
         if layer.ndim > 2:
@@ -200,14 +186,36 @@ class Form(Container):
             keywords |= option.keyword()
         keywords |= self._layout_keywords()
         # napari shows colour by its type, so an RGB layer keeps that.
-        if dtype := _result_type(_dtype(layer), layer.rgb or self.keep_type.value):
+        if dtype := _result_type(self.dtype, layer.rgb or self.keep_type.value):
             keywords |= {"preserve_range": True, "dtype": dtype}
+        return self._recipe(keywords)
+
+    def _recipe(self, keywords: dict[str, Any]) -> Recipe:
+        layer = self._layer
+        image, origin = LayerPixels.of(layer), origin_of(layer)
+        stated = None if origin is None or origin.image.guessed else origin.image
+        # napari takes any fourth band for opacity.
         alpha = bool(layer.rgb) and layer.data.shape[-1] == 4
-        image = LayerPixels.of(layer)
-        if alpha or not isinstance(image.levels[0].dtype, np.dtype):  # as in tensorstore
+        alpha = alpha and (stated is None or stated.alpha is not None)
+        copied: tuple[int, ...] = ()
+        if origin and stated and not alpha and self.channel_axis is not None:
+            is_bands = origin.order[self.channel_axis] == stated.channel_axis
+            copied = tuple(a for a in (*stated.classes, stated.alpha) if a is not None and is_bands)
+        nodata = None if origin is None else origin.image.nodata
+        nodata = None if nodata is None or not np.isfinite(nodata) else float(nodata)
+        small = origin is not None and origin.image.size <= _IN_MEMORY and not layer.multiscale
+        loaded = small and not in_memory(image.levels[0])
+        foreign = not isinstance(image.levels[0].dtype, np.dtype)  # as in tensorstore
+        if not loaded and (alpha or foreign or nodata is not None or self.despike.value):
             image = image.deferred()
-        return Recipe(self._solver, image, alpha, self.axes, keywords, self._mask())
-
-
-def _dtype(layer: Any) -> np.dtype[Any]:
-    return np.dtype(layer.dtype)
+        mask = None
+        if self.mask_layer is not None:
+            mask = Mask(self.labels(self.mask_layer), not self.invert.value)
+        letters = roles.letters(layer, self.stack.plane, self.depth.value, self.channel.value)
+        steps = {letters[axis]: roles.step_along(layer, axis) for axis in range(layer.ndim)}
+        return Recipe(
+            self._solver, image, alpha, self.axes, keywords, mask,
+            origin=origin, nodata=nodata, loaded=loaded, copied=copied,
+            despiked=self.despike.value, letters=letters,
+            scale={letter: step for letter, step in steps.items() if step and letter in "TZYX"},
+        )  # fmt: skip

@@ -1,29 +1,47 @@
 """The dock widget that every solver shares."""
 
 import functools
+import weakref
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, ClassVar
 
-from magicgui.widgets import Container, Label, ProgressBar, PushButton
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QApplication, QSizePolicy
+from magicgui.widgets import Container, PushButton
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QApplication, QFileDialog
 
+from ..._io import formats
+from ..jobs import save
 from ..jobs.job import Job, exiting
-from ..jobs.report import explain, found, notify, summary, warn
-from ..jobs.run import RestoredLevels, run
+from ..jobs.report import about_scrolling, explain, found, notify, summary
+from ..jobs.run import RestoredLevels, run_each
+from ..layers import origin as origins
 from ..layers import result as layers
-from ..layers.pyramid import levels_of
-from ..layers.recipe import Recipe
+from ..layers.plan import sentence
+from ..layers.pyramid import in_memory, levels_of
+from ..layers.recipe import LayerPixels, Recipe
 from ..layers.view import visible, whole_slice
-from .fields import align, is_automatic, menu, switch, tip
+from .fields import align, is_automatic, menu, paragraph, switch, tip
 from .form import Form
 from .preview import Preview
+from .scrolling import make_scrollable
 from .strength import Strength
+from .task import Task
 
-_POLL = 20  # milliseconds between looks at a run
 _TYPING = 250  # milliseconds without a change, after which the preview takes it up
-_LAYER_CHANGES = {"data", "paint", "scale", "rotate", "shear", "translate", "affine", "units"}
+_LABEL_WIDTH = 6.4  # ems
+_LAYER_CHANGES = {
+    *("data", "paint", "scale", "rotate", "shear", "translate", "affine", "units", "axis_labels")
+}
+_FORMATS = {
+    "OME-TIFF (*.ome.tif)": ".ome.tif",
+    "OME-Zarr (*.ome.zarr)": ".ome.zarr",
+    "GeoTIFF, or the source's kind of TIFF (*.tif)": ".tif",
+}
+# For each result's layer, all that its run gave.
+_runs: "weakref.WeakKeyDictionary[Any, list[RestoredLevels]]" = weakref.WeakKeyDictionary()
 
 
 class _Departure(QObject):
@@ -55,6 +73,8 @@ class Panel(Container):
     purpose: ClassVar[str]
     own: ClassVar[Mapping[str, tuple[str, str]]] = {}
     suffix = "denoised"
+    smooths = True  # whether it has a strength
+    rounds_files = True  # whether the result of a file starts in that file's integer type
     preview_side = 2048  # pixels: of a larger view, only the middle is previewed
     strength_tip = (
         "The middle is the amount that suits the noise measured in this image. Move it left to "
@@ -64,15 +84,12 @@ class Panel(Container):
     def __init__(self, napari_viewer: Any) -> None:
         # The proxy that napari may pass would wrap each layer anew, so that none is itself.
         self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._job: Job | None = None
-        self._running: tuple[Any, Recipe] | None = None
-        self._told: list[str] = []  # the warnings of this run that the user has had
+        self._reading: list[Any] = []  # the layers that the task at hand needs
         self.source: Any = None
-        self._script = ""
+        self._adopting = False
         self._build()
         self.preview = Preview(viewer, self.native, self.preview_side, self._say)
-        self._poll, self._typing = QTimer(self.native), QTimer(self.native)
-        self._poll.timeout.connect(self._watch)
+        self._typing = QTimer(self.native)
         self._typing.setSingleShot(True)
         self._typing.timeout.connect(self._start_preview)
         self._departure = _Departure(self.native, self._leave)
@@ -82,12 +99,14 @@ class Panel(Container):
         self.live.changed.connect(self._start_preview)
         self.more.changed.connect(self._fold)
         self.run_button.changed.connect(self._run)
-        self.cancel_button.changed.connect(self._cancel)
+        self.all_channels.changed.connect(self._on_all_channels)
+        self.save_button.changed.connect(self._save)
         self.copy_button.changed.connect(self._copy)
         self._subscriptions = [
             (viewer.layers.events, self._on_layers),
             (viewer.layers.selection.events.active, self._follow_selection),
             (viewer.dims.events.order, self._refresh),
+            (viewer.dims.events.axis_labels, self._take_labels),
         ]
         for emitter, listener in self._subscriptions:
             emitter.connect(listener)
@@ -105,6 +124,32 @@ class Panel(Container):
         """The call that the controls describe."""
         return self.form.recipe()
 
+    def sources(self) -> list[Any]:
+        """The layers to restore: the chosen one, or all the channels of its image, in order."""
+        if self.source is None:
+            return []
+        chosen = [self.source, *(self._other_channels() if self.all_channels.value else [])]
+        return sorted(chosen, key=lambda a: a.metadata.get(origins.KEY, {}).get("channel") or 0)
+
+    def _other_channels(self) -> list[Any]:
+        if self.source is None:
+            return []
+        run = _runs.get(self.source)
+        peers = [layer for layer in layers.images(self.viewer) if _runs.get(layer) is run]
+        return origins.other_channels(peers, self.source)
+
+    def _recipes(self) -> list[Recipe]:
+        """One for each of `sources`."""
+        recipe, sources = self.recipe(), self.sources()
+        if self.source in _runs:
+            recipe = replace(recipe, previous=save.settings(_runs[self.source]))
+        if len(sources) == 1:
+            return [recipe]
+        return [
+            recipe.of_channel(index, len(sources), LayerPixels.of(layer), origins.origin_of(layer))
+            for index, layer in enumerate(sources)
+        ]
+
     def inputs(self) -> list[Any]:
         """The layers that the recipe reads."""
         return [self.source, self.form.mask_layer]
@@ -119,10 +164,28 @@ class Panel(Container):
     def inserted(self, layer: Any) -> None:
         """Called when a layer has been added to the viewer."""
 
+    def layout_changed(self) -> None:
+        """Called when the axes to smooth, or their scale, may have changed."""
+
+    def use(self, method: type["Panel"]) -> None:
+        """Take over the solver of another panel, with its options."""
+        with self.form.changed.blocked():
+            self.form.use(method.solver, method.own)
+        align(self.form, _LABEL_WIDTH)
+        self.preview.side = method.preview_side
+
     def _build(self) -> None:
         self.image = menu("image", "Layer", self.purpose, self._image_choices)
         self.strength = Strength(self.strength_tip)
-        self.form = Form(self.viewer, self.solver, self.own)
+        self.form = Form(self.viewer, self.smooths, self.rounds_files)
+        self.form.use(self.solver, self.own)
+        self.plan, self.status = paragraph(), paragraph()
+        self.all_channels = switch(
+            "all_channels",
+            "With the file's other channels",
+            "Run restores each channel's layer, and Save result writes them into one file.",
+            True,
+        )
         self.live = switch(
             "live",
             "Preview as the controls move",
@@ -131,30 +194,38 @@ class Panel(Container):
             True,
         )
         self.run_button = PushButton(text="Run", tooltip=tip("Add the result as a new layer."))
-        self.cancel_button = PushButton(text="Cancel", tooltip=tip("Stop, and add no layer."))
-        self.progress = ProgressBar(min=0, max=100)
-        self.status = Label()
-        self.status.native.setTextFormat(Qt.TextFormat.PlainText)
-        self.status.native.setWordWrap(True)
-        self.status.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
-        self.status.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._task = Task(self._say, self._set_running)
+        self.progress, self.cancel_button = self._task.progress, self._task.cancel_button
+        self.save_button = PushButton(
+            text="Save result…",
+            tooltip=tip(
+                "Write the selected result, or else the topmost, with its source's metadata and "
+                "these settings."
+            ),
+        )
         self.copy_button = PushButton(
             text="Copy as Python",
-            tooltip=tip("Copy the code that repeats the selected result, or else the last one."),
+            tooltip=tip("Copy the code that repeats the selected result, or else the topmost."),
         )
-        self.more = PushButton(tooltip=tip("Stacks, masks, exact values and the method's options."))
+        self.more = PushButton(tooltip=tip("Masks, exact values and the method's options."))
         self.more.native.setStyleSheet("background: none; text-align: left; padding-left: 0")
         self.folded = Container(widgets=[self.form, self.live], labels=False)
-        top = Container(widgets=[self.image, *self.first_controls(), self.strength])
-        align(top, 5.9)
-        align(self.form, 5.9)
-        top.margins = self.folded.margins = 0, 0, 0, 0
+        choice = Container(widgets=[self.image])
+        smoothing = [self.form.despike, self.strength] if self.smooths else []
+        stack = [self.all_channels, self.form.depth, self.form.channel]
+        top = Container(widgets=[*stack, *self.first_controls(), *smoothing])
+        for container in choice, top, self.form:
+            align(container, _LABEL_WIDTH)
+        outputs = Container(
+            widgets=[self.save_button, self.copy_button], layout="horizontal", labels=False
+        )
+        choice.margins = top.margins = outputs.margins = self.folded.margins = 0, 0, 0, 0
         # The status comes last, so that no control moves from under the pointer as it grows.
         running = [self.run_button, self.progress, self.cancel_button]
-        after = [self.more, self.folded, self.status, self.copy_button]
-        super().__init__(widgets=[top, *running, *after], labels=False)
-        self.native.setMinimumWidth(300)
-        self.copy_button.visible = False
+        after = [outputs, self.more, self.folded, self.status]
+        super().__init__(widgets=[choice, self.plan, top, *running, *after], labels=False)
+        make_scrollable(self.native)
+        self.native.setMinimumWidth(340)
         self._set_running(False)
         self._unfolded = True
         self._fold()
@@ -172,7 +243,40 @@ class Panel(Container):
     def _set_running(self, running: bool) -> None:
         self.run_button.visible = not running
         self.progress.visible = self.cancel_button.visible = running
-        self.progress.value = 0
+        self._offer_outputs()
+
+    def _result(self) -> Any:
+        """The layer to save or to copy the code of."""
+        candidates = [self.viewer.layers.selection.active, *layers.images(self.viewer)]
+        return next((a for a in candidates if a is not None and a in _runs), None)
+
+    def _offer_outputs(self) -> None:
+        self.copy_button.enabled = self._result() is not None
+        self.save_button.enabled = self.copy_button.enabled and not self._task.running
+
+    def _describe(self) -> None:
+        layer, form = self.source, self.form
+        self.all_channels.visible = bool(self._other_channels())
+        self.plan.visible = layer is not None
+        if layer is not None:
+            self.plan.value = sentence(layer, form.axes, form.channel_axis, len(self.sources()))
+        self.layout_changed()
+
+    def _on_all_channels(self) -> None:
+        self.adopted()
+        self._refresh()
+
+    def _take_labels(self) -> None:
+        """A name that is typed beside a slider reaches the viewer, but none of its layers."""
+        if (layer := self.source) not in self.viewer.layers or self._adopting:
+            return
+        labels, shown = list(layer.axis_labels), self.viewer.dims.axis_labels
+        for axis in range(-min(layer.ndim, len(shown)), 0):
+            taken = [a.axis_labels[axis] for a in self.viewer.layers if a.ndim >= -axis]
+            if shown[axis] not in taken and not origins.is_unnamed(shown[axis]):
+                labels[axis] = shown[axis]
+        if labels != list(layer.axis_labels):
+            layer.axis_labels = labels
 
     def _follow_selection(self, _: Any = None) -> None:
         active = self.viewer.layers.selection.active
@@ -183,18 +287,26 @@ class Panel(Container):
     def _adopt(self) -> None:
         layer = self.image.value
         if layer is not self.source or layer is None:
-            self.source = layer
-            self.form.adopt(layer)
+            self.source, self._adopting = layer, True
+            try:
+                origins.calibrate(self.viewer, layer)
+                self.form.adopt(layer)
+            finally:
+                self._adopting = False
             self.adopted()
+            self._describe()
             self.preview.stop_soon()
             self._typing.stop()
             self._say("Open an image, or try File > Open Sample." if layer is None else "")
 
     def _refresh(self) -> None:
         """Take up a change to the layers or the axes. It restarts a preview, but starts none."""
+        if self._adopting:
+            return
         previewing = self.preview.active or self._typing.isActive()
         if self.source in self.viewer.layers:
-            self.form.follow_layer()
+            self.form.adopt(self.source)
+            self._describe()
         self.preview.stop_soon()
         if previewing:
             self._typing.start(_TYPING)
@@ -210,13 +322,19 @@ class Panel(Container):
                 self.reset_choices()
             if inputs[0] is self.source and inputs != self.inputs():
                 self._refresh()
+            self._offer_outputs()
+            if self.source in self.viewer.layers:
+                self._describe()
         if event.type == "inserted":
             self.inserted(event.value)
-        elif event.type == "removed" and self._running and event.value is self._running[0]:
-            self._cancel()
+        elif event.type == "removed" and event.value in self._reading:
+            self._task.cancel()
 
     def option_changed(self) -> None:
         """Preview the new settings, once they have stood for a moment."""
+        if self._adopting:
+            return
+        self._describe()
         self.strength.use(is_automatic(self.form.weight))
         self.preview.freeze()
         self._typing.start(_TYPING)
@@ -229,88 +347,112 @@ class Panel(Container):
 
     def _start_preview(self) -> None:
         self._typing.stop()
-        if not self.live.value or self._job is not None or self.source is None:
+        if not self.live.value or self._task.running or self.source is None:
             self.preview.stop()
             return
         try:
-            self.preview.start(self.source, self.recipe(), self.strength.factor)
+            recipe = self._recipes()[self.sources().index(self.source)]
+            self.preview.start(self.source, recipe, self.strength.factor)
         except ValueError as error:
             self.preview.stop()
             self._say(explain(error))
 
-    def _run(self) -> None:
-        self._typing.stop()
-        tuned = self.preview.findings()
-        self.preview.stop()
+    def checked(self, make: Callable[[], Any]) -> Any:
+        """What the controls describe, or None after saying what is wrong with them."""
         try:
-            recipe = self.recipe()
+            return make()
         except ValueError as error:
             self._say(explain(error))
             notify(error)
+            return None
+
+    def start(
+        self,
+        work: Callable[[Job], Any],
+        finish: Callable[[Any], str],
+        text: str,
+        doubts: tuple[str, ...] = (),
+    ) -> None:
+        """Begin a `Task` in place of the preview, unless one is running."""
+        if not self._task.running:
+            self._typing.stop()
+            self.preview.stop()
+            self._reading = []
+            self._say(text)
+            self._task.start(work, finish, doubts)
+
+    def _run(self) -> None:
+        self._typing.stop()
+        findings = self.preview.findings()
+        self.preview.stop()
+        if (recipes := self.checked(self._recipes)) is None:
             return
-        viewer, source = self.viewer, self.source
+        viewer, source, sources = self.viewer, self.source, self.sources()
         # napari reads the coarsest level's whole slice as it adds a layer, then what is visible.
         views = [whole_slice(viewer, source, len(levels_of(source)) - 1), visible(viewer, source)]
         wanted = [view for view in views if view is not None]
-        self._job = Job(functools.partial(run, recipe, self.strength.factor, tuned, wanted))
-        self._running, self._told = (source, recipe), []
-        self._set_running(True)
-        self._say("Working. The first run of a method also compiles it, which takes a moment.")
-        self._poll.start(_POLL)
+        tuned = [findings if layer is source else {} for layer in sources]
+        self.start(
+            functools.partial(run_each, recipes, self.strength.factor, tuned, wanted),
+            functools.partial(self._add_all, sources),
+            "Working. The first run of a method also compiles it, which takes a moment.",
+            recipes[0].doubts,
+        )
+        self._reading = sources
 
-    def _end_run(self) -> None:
-        self._poll.stop()
-        self._job = self._running = None
-        self._set_running(False)
+    def _add_all(self, sources: list[Any], results: list[RestoredLevels]) -> str:
+        texts = []
+        for source, result in zip(sources, results, strict=True):
+            _runs[self._add(source, result)] = results
+            title = f"{source.name}\n" * (len(sources) > 1)
+            texts.append(title + summary(result.recipe, result.info))
+        self._offer_outputs()
+        if not in_memory(results[0].levels[0]):
+            texts.append(about_scrolling())
+        return "\n\n".join(filter(None, texts))
 
-    def _cancel(self) -> None:
-        if self._job is not None:
-            self._job.cancel()
-            self._end_run()
-            self._say("Cancelled.")
-
-    def _watch(self) -> None:
-        if (job := self._job) is None or self._running is None:
-            return
-        self.progress.value = int(100 * job.fraction)
-        (source, recipe), done = self._running, job.done
-        # A warning is given at once, since it may be a reason to cancel.
-        news = [*recipe.doubts, *job.warnings][len(self._told) :]
-        self._told += news
-        for message in news:
-            warn(message)
-        if done:
-            self._end_run()
-            if job.error is not None:
-                notify(job.error)
-                self._say(explain(job.error))
-            else:
-                self._add(source, job.value)
-                self._say("\n\n".join([summary(recipe, job.value.info), *map(explain, self._told)]))
-
-    def _add(self, source: Any, result: RestoredLevels) -> None:
+    def _add(self, source: Any, result: RestoredLevels) -> Any:
         record = {"call": result.script, "source": source.name, "version": version("tvrestore")}
+        metadata = {**source.metadata, layers.KEY: record | found(result.info)}
+        if result.recipe.origin is not None:
+            metadata[origins.KEY] = result.recipe.origin.mark
         layer = layers.like(
             source,
             result.levels if source.multiscale else result.levels[0],
             name=f"{source.name} {self.suffix}",
-            metadata={**source.metadata, layers.KEY: record | found(result.info)},
+            metadata=metadata,
             cache=False,  # a lazy result keeps its own tiles
         )
+        if result.limits is not None:
+            layers.set_limits(layer, result.limits)
         layers.uncover(self.viewer, source)
         layers.insert(self.viewer, layer)
-        self._script, self.copy_button.visible = result.script, True
+        return layer
 
     def _copy(self) -> None:
-        record = layers.record_of(self.viewer.layers.selection.active)
         if (clipboard := QApplication.clipboard()) is not None:
-            clipboard.setText(record.get("call", self._script))
+            clipboard.setText(layers.record_of(self._result()).get("call", ""))
+
+    def _save(self) -> None:
+        layer = self._result()
+        results = _runs[layer]
+        suggested = save.suggested_name(results[0].recipe, layer.name, layer.name.split()[-1])
+        usual = next(text for text, end in _FORMATS.items() if suggested.name.endswith(end))
+        name, chosen = QFileDialog.getSaveFileName(
+            self.native, "Save result", str(suggested), ";;".join(_FORMATS), usual
+        )
+        if name:
+            # The dialog has asked about replacing a file only under the name that it was given.
+            confirmed = formats.suffix_of(name) is not None
+            target = Path(name if confirmed else name + _FORMATS.get(chosen, ".ome.tif"))
+            work = functools.partial(save.save, results, target, confirmed)
+            self.start(work, "Saved as {}".format, f"Saving {target.name}.")
 
     def _leave(self, for_good: bool) -> None:
         self._typing.stop()
         self.preview.stop()
         if for_good:
-            self._cancel()
+            self._task.cancel()
             while self._subscriptions:
                 emitter, listener = self._subscriptions.pop()
                 emitter.disconnect(listener)

@@ -33,7 +33,7 @@ class Preview:
     """
 
     def __init__(self, viewer: Any, parent: QObject, side: int, say: Callable[[str], None]) -> None:
-        self._viewer, self._side, self._say = viewer, side, say
+        self._viewer, self.side, self._say = viewer, side, say
         self._timer = QTimer(parent)
         self._timer.timeout.connect(self._tick)
         self._source: Any = None
@@ -43,6 +43,7 @@ class Preview:
         self._strength = 1.0
         self._hidden: list[Any] = []
         self._look: list[Any] = []
+        self._limits: tuple[float, float] | None = None
         self.layer: Any = None
 
     @property
@@ -58,7 +59,7 @@ class Preview:
         if source is not self._source:
             self.stop()
         self._drop_job()
-        self._source, self._patches = source, Patches(recipe, self._side)
+        self._source, self._patches = source, Patches(recipe, self.side)
         self.set_strength(strength)
 
     def set_strength(self, strength: float) -> None:
@@ -139,6 +140,7 @@ class Preview:
             self._say(explain(job.error))
         else:
             self._show(job.value)
+            self._limits = layers.bright_limits(job.value.pixels) if recipe.brightens else None
             whole = self._asked is not None and job.value.view == self._asked[0]
             title = "Preview" if whole else "Preview of the middle"
             warnings = map(explain, [*recipe.doubts, *job.warnings])
@@ -168,3 +170,6 @@ class Preview:
             for name, value in zip(_FOLLOWED, look, strict=True):
                 setattr(self.layer, name, value)
         self._look = look
+        if self.layer is not None and self._limits is not None:
+            layers.set_limits(self.layer, self._limits)
+            self._limits = None

@@ -1,0 +1,94 @@
+"""The widget of `tvrestore.inpaint_tv`, which asks what to fill."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from napari.layers import Labels
+
+from ..layers.origin import origin_of
+from ..layers.recipe import Holes, Recipe
+from .fields import entry, menu, switch, typed
+from .panel import Panel
+
+_FOUND = [
+    ("Missing values (nodata, NaN)", "missing"),
+    ("Hot pixels", "bright"),
+    ("Hot and dead pixels", "both"),
+]
+
+
+class FillPanel(Panel):
+    solver = "inpaint_tv"
+    purpose = "The image with gaps. They are filled from around them, and all else stays as it is."
+    suffix = "filled"
+    preview_side = 1024
+    smooths = False
+    own: ClassVar = {
+        "balance": ("Softness", "From 0, for flat fills, to 1, which continues slopes."),
+        "directional": ("Carry edges across", "Fill once more, along the edges that meet a gap."),
+    }
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.gaps.changed.connect(self._show_what_applies)
+        for control in self.gaps, self.nodata, self.surround:
+            control.changed.connect(self.option_changed)
+
+    def _choices(self, _: Any = None) -> list[tuple[str, Any]]:
+        labels = [layer for layer in reversed(self.viewer.layers) if isinstance(layer, Labels)]
+        return [*_FOUND, *((f"Labels: {layer.name}", layer) for layer in labels)]
+
+    def first_controls(self) -> list[Any]:
+        self.gaps = menu(
+            "gaps",
+            "Fill",
+            "What to fill. To choose by hand, add a Labels layer and paint over the gaps.",
+            self._choices,
+        )
+        self.nodata = entry("nodata", "Nodata", "The value that marks a pixel as missing.")
+        self.surround = switch(
+            "surround",
+            "Leave the empty surround",
+            "Do not fill missing values that are joined to the border, as around a scene.",
+            False,
+        )
+        return [self.gaps, self.nodata, self.surround]
+
+    @property
+    def _painted(self) -> Any:
+        return self.gaps.value if isinstance(self.gaps.value, Labels) else None
+
+    def inputs(self) -> list[Any]:
+        return [*super().inputs(), self._painted]
+
+    def adopted(self) -> None:
+        origin = origin_of(self.source)
+        nodata = None if origin is None else origin.image.nodata
+        self.nodata.native.setPlaceholderText("only NaN" if nodata is None else f"{nodata:g}")
+        self.surround.value = nodata is not None
+        can_miss = nodata is not None or (self.source is not None and self.form.dtype.kind == "f")
+        if self._painted is None:
+            self.gaps.value = "missing" if can_miss else "bright"
+        self._show_what_applies()
+
+    def inserted(self, layer: Any) -> None:
+        if isinstance(layer, Labels):
+            self.gaps.value = layer
+
+    def _show_what_applies(self) -> None:
+        self.nodata.visible = self.surround.visible = self.gaps.value == "missing"
+
+    def recipe(self) -> Recipe:
+        recipe = self.form.recipe()
+        if self._painted is not None:
+            return replace(recipe, holes=Holes("labels", self.form.labels(self._painted)))
+        if self.gaps.value != "missing":
+            return replace(recipe, holes=Holes(self.gaps.value))
+        if isinstance(nodata := typed(self.nodata), tuple):
+            raise ValueError("Nodata has several numbers. Type one, or leave the box empty.")
+        return replace(
+            recipe,
+            image=recipe.image if recipe.loaded else recipe.image.deferred(),
+            holes=Holes("missing", plane=self.form.stack.plane if self.surround.value else None),
+            nodata=recipe.nodata if nodata is None else nodata,
+        )

@@ -1,0 +1,74 @@
+"""The one job of a widget that has a progress bar and Cancel."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ProgressBar, PushButton
+from qtpy.QtCore import QTimer
+
+from ..jobs.job import Job
+from ..jobs.report import explain, notify, warn
+from .fields import tip
+
+_POLL = 20  # milliseconds between looks at a job
+
+
+class Task:
+    """Watches a job from the window's thread, and tells the user how it went."""
+
+    def __init__(self, say: Callable[[str], None], busy: Callable[[bool], None]) -> None:
+        self._say, self._busy = say, busy
+        self.progress = ProgressBar(min=0, max=100)
+        self.cancel_button = PushButton(text="Cancel", tooltip=tip("Stop, and keep nothing."))
+        self.cancel_button.changed.connect(self.cancel)
+        self._poll = QTimer(self.progress.native)
+        self._poll.timeout.connect(self._watch)
+        self._job: Job | None = None
+        self._finish: Callable[[Any], str] = str
+        self._told: list[str] = []
+
+    @property
+    def running(self) -> bool:
+        return self._job is not None
+
+    def start(
+        self, work: Callable[[Job], Any], finish: Callable[[Any], str], doubts: tuple[str, ...] = ()
+    ) -> None:
+        """``finish`` is given the job's value, and returns the text for the user."""
+        self._job, self._finish, self._told = Job(work), finish, []
+        self._tell(list(doubts))
+        self.progress.value = 0
+        self._busy(True)
+        self._poll.start(_POLL)
+
+    def _end(self) -> None:
+        self._poll.stop()
+        self._job, self._finish = None, str
+        self._busy(False)
+
+    def cancel(self) -> None:
+        if self._job is not None:
+            self._job.cancel()
+            self._end()
+            self._say("Cancelled.")
+
+    def _tell(self, messages: list[str]) -> None:
+        """A warning is given at once, since it may be a reason to cancel."""
+        for message in messages:
+            if message not in self._told:
+                self._told.append(message)
+                warn(message)
+
+    def _watch(self) -> None:
+        if (job := self._job) is None:
+            return
+        self.progress.value = int(100 * job.fraction)
+        done, finish = job.done, self._finish
+        self._tell(job.warnings.copy())
+        if done:
+            self._end()
+            if job.error is not None:
+                notify(job.error)
+                self._say(explain(job.error))
+            else:
+                self._say("\n\n".join([finish(job.value), *map(explain, self._told)]))
