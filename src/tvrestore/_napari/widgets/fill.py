@@ -81,7 +81,7 @@ class FillPanel(Panel):
     def recipe(self) -> Recipe:
         recipe = self.form.recipe()
         if self._painted is not None:
-            return replace(recipe, holes=Holes("labels", self.form.labels(self._painted)))
+            return replace(recipe, holes=Holes("labels", self.form.fitting(self._painted)))
         if self.gaps.value != "missing":
             return replace(recipe, holes=Holes(self.gaps.value))
         if isinstance(nodata := typed(self.nodata), tuple):

@@ -149,7 +149,7 @@ class Form(Container):
     def mask_layer(self) -> Any:
         return self.mask.value if isinstance(self.mask.value, Labels) else None
 
-    def labels(self, labels: Any) -> LayerPixels:
+    def fitting(self, labels: Any) -> LayerPixels:
         """The pixels of a Labels layer, if it fits the image."""
         own, needed = tuple(labels.data.shape), tuple(self._layer.data.shape[: self._layer.ndim])
         pairs = zip(reversed(own), reversed(needed), strict=False)
@@ -210,7 +210,7 @@ class Form(Container):
             image = image.deferred()
         mask = None
         if self.mask_layer is not None:
-            mask = Mask(self.labels(self.mask_layer), not self.invert.value)
+            mask = Mask(self.fitting(self.mask_layer), not self.invert.value)
         letters = roles.letters(layer, self.stack.plane, self.depth.value, self.channel.value)
         steps = {letters[axis]: roles.step_along(layer, axis) for axis in range(layer.ndim)}
         return Recipe(

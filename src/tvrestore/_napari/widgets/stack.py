@@ -64,8 +64,8 @@ class StackControls:
         """Offer a layer's axes. Choose as the user did before, or else as its metadata suggests."""
         if self._layer is not None:
             changed = (self.depth.value, self.channel.value) != self._guessed
-            choice = self._shape, self.axes, self.channel.value
-            self._chosen[self._layer] = choice if changed else None
+            last = self._shape, self.axes, self.channel.value
+            self._chosen[self._layer] = last if changed else None
         volume = self.axes if layer is self._layer else ()
         old_plane, self._layer = self.plane, layer
         self.plane = () if layer is None else roles.plane_axes(self._viewer, layer)
