@@ -54,7 +54,12 @@ def _argument(value: Any) -> Any:
 
 
 def settings(
-    function: str, arguments: Mapping[str, Any], image: "Image", info: Any, tiled: bool, **found: Any
+    function: str,
+    arguments: Mapping[str, Any],
+    image: "Image",
+    info: Any,
+    tiled: bool,
+    **found: Any,
 ) -> dict[str, Any]:
     """What was asked for, what was ``found`` before solving, and what the solver reached."""
     smoothed = [axis for axis in image.axes if axis in image.smoothed]
