@@ -254,3 +254,10 @@ def test_signals_are_heard_while_thousands_of_channels_are_rotated():
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)
     assert np.diff(beats).max() < 1  # of this thread's own work, however busy the machine
+
+
+@pytest.mark.parametrize("blur", [1.5, 3])
+@pytest.mark.parametrize("sigma", [0.001, 0.01])
+def test_the_slopes_of_a_small_blurred_image_do_not_hide_its_noise(blur, sigma):
+    crop = ndimage.gaussian_filter(skimage.data.camera() / 255, blur)[150:214, 230:294]
+    assert 0.6 < estimate_noise(noisy(crop, sigma)).sigma / sigma < 1.3

@@ -116,7 +116,6 @@ def test_a_pyramid_with_alpha_and_a_mask(user):
     np.testing.assert_array_equal(user.replay(layer), layer.data[0])
 
 
-@pytest.mark.xfail(strict=True, reason="deblur_tv finds a sixth of the noise in the coarse level")
 def test_each_level_of_a_pyramid_is_deblurred_at_its_own_scale(user):
     from scipy import ndimage
 

@@ -92,15 +92,16 @@ def _white(blocks: Blocks, bands: Bands, valid: Mask, spacing: Spacing) -> _Meas
         if smaller and (fine := Bands.white(smaller)).flattest_level() < bands.flattest_level():
             blocks, bands = smaller, fine
     # A blurred image is crowded too, but its high frequencies are level.
-    fading = bands.flattest_level() > _FADING**2 * replace(bands, level=bands.top).flattest_level()
-    texture = crowding / _CROWDED * fading
+    fall = bands.flattest_level() / max(replace(bands, level=bands.top).flattest_level(), 1e-30)
+    texture = crowding / _CROWDED * (fall > _FADING**2)
     if texture < 1 and (curve := _curve(blocks, bands, valid, strict=texture > 0.5)):
         return _Measured(blocks, bands, *curve, {})
     tails, variance = fit_tails(blocks, bands)
     if crowding > _TEXTURED and tails == 1:
         variance = min(variance, _highest_frequencies(blocks, bands))
     if crowding > _FLAT and blocks.values.size < _FEW_PIXELS:
-        variance *= (_FLAT / crowding) ** 0.75  # in doubt, smooth less
+        doubt = min(crowding, _TEXTURED * max(fall, 1) ** 2)
+        variance *= (_FLAT / doubt) ** 0.75  # in doubt, smooth less
     return _Measured(blocks, bands, NoiseModel(a=variance, tails=tails), 0.0, {})
 
 

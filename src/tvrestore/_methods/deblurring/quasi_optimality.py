@@ -18,6 +18,7 @@ from ..._core.solver import Solver
 _RISE = 1.13  # over the least change so far
 _CERTAIN = 1.5
 _RELAPSE = 0.95  # of the change before: amplified noise would have gone on rising
+_SOON = 4  # a later relapse is that of noise whose amplification is complete
 _WATCHED = 12  # how much further the weight falls before a lesser rise counts
 _MAX_SIDE = {1: 2**15, 2: 200}
 
@@ -53,7 +54,7 @@ def onset(halvings: Iterable[Change], lowest: float) -> float:
     least, last, found = math.inf, 0.0, 0.0
     for weight, change in halvings:
         # At first they may grow, as flattened detail appears.
-        if change < min(least, last) or (found and change < _RELAPSE * last):
+        if change < min(least, last) or (0 < found < _SOON * weight and change < _RELAPSE * last):
             least, found = change, 0.0
         elif not found and change >= _RISE * least > 0:
             found = weight * 2 ** (math.log(change / (_RISE * least)) / math.log(change / last))

@@ -104,7 +104,7 @@ def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
     if not correlated:  # white noise is best removed at down to half the floor
         return floor if floor > (1 if measured else 2) * weight else weight
     if not _may_be_the_picture(solver.blur, sample):
-        return max(floor, weight / 4)
+        return max(floor, weight / 3)
     if floor:
         return max(floor, weight / 4) if floor > weight / 32 else floor
     # Nothing is amplified, so only the noise at the highest frequencies counts.
