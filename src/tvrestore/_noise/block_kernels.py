@@ -1,6 +1,6 @@
 """Loops over many small blocks of a flat array. A block is its start plus a table of offsets.
 
-The transform replaces SciPy's DCT, with which `estimate_noise` takes 1.6 times as long.
+The transform replaces SciPy's DCT, with which `estimate_noise` takes 1.5 times as long.
 """
 
 from typing import Any
