@@ -12,7 +12,7 @@ from tvrestore._jit.threads import Threads
 from tvrestore._linalg import resample
 from tvrestore._linalg.diffusion import REACH, local_mean
 from tvrestore._linalg.sparse_differences import gradient
-from tvrestore._noise.blocks.search import find_blocks
+from tvrestore._noise.crops import Crops
 
 
 @st.composite
@@ -52,9 +52,10 @@ def test_spreading_repeats_pixels_and_interpolates_a_flux(case):
 @pytest.mark.parametrize("shape", [(3, 20, 17), (2, 90), (1, 2, 4), (2, 9, 12, 10)])
 def test_block_spectra_are_cosine_transforms(shape):
     values = np.random.default_rng(0).random(shape, np.float32)
-    blocks = find_blocks(values, None, (1.0,) * (len(shape) - 1), 1.0)
+    blocks = Crops(values, None, (1.0,) * (len(shape) - 1)).survey()
     pixels = blocks.gather(values)
-    expected = dctn(pixels - pixels[0, 0], axes=(0, 1), norm="ortho")
+    expected = dctn(pixels - pixels.mean(axis=(0, 1)), axes=(0, 1), norm="ortho")
+    assert_allclose(blocks.mean, pixels.mean(axis=(0, 1)), atol=2e-6)
     assert_allclose(blocks.spectra().reshape(pixels.shape), expected, atol=2e-6)
 
 

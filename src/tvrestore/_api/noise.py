@@ -55,10 +55,9 @@ def estimate_noise(
     0.1
     """
     source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=is_on_disk(image))
-    spacing = source.layout.spacing
     sampler = CropSampler(source, (), Reporter())
     models = tuple(
-        fit_noise(*sampler.crops([channel]).channel(0), spacing)
+        fit_noise(sampler.for_noise(channel))
         if source.image.size
         else NoiseModel()
         for channel in range(source.num_channels)

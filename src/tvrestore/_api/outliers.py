@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import choice, number
 from .._jit.threads import Threads, default_workers
+from .._noise.crops import Crops
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
 from .._noise.outliers.search import REACH, OutlierSearch, blatant, compared_axes
@@ -50,7 +51,7 @@ def _searches(
             values, valid = sampler.crops([channel]).channel(0)
             spikes, step = blatant(values, valid, step, axes)
             rest = ~spikes if valid is None else valid & ~spikes
-            model = fit_noise(values, None if rest.all() else rest, source.layout.spacing)
+            model = fit_noise(Crops(values, None if rest.all() else rest, source.layout.spacing))
         else:
             model = noise[channel]
         searches.append(OutlierSearch(model, threshold, signs, step, axes))

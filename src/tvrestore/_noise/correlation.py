@@ -8,6 +8,15 @@ import numpy as np
 from .._linalg.arrays import Field
 from .model import NoiseModel
 
+WEAKEST = 0.12  # a correlation that can be told from the error of its estimate
+
+
+def significant(lags: Field) -> tuple[float, ...]:
+    """An estimated autocorrelation, without the last lags that are too weak to count."""
+    if np.abs(lags).max(initial=0) < WEAKEST:
+        return ()
+    return tuple(lags[: np.flatnonzero(np.abs(lags) > WEAKEST / 2)[-1] + 1])
+
 
 def _of_gaussian(width: float) -> Field:
     """The autocorrelation of white noise under a sampled Gaussian, from a lag of 0 on."""

@@ -1,22 +1,28 @@
-"""How the noise depends on brightness."""
+"""What is known of an image's noise."""
 
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._checks import flag, is_sequence, number, shown
+from .._linalg.arrays import Field
+
+# For each axis of a stack's images, the ``t`` of `NoiseModel.field`, by image (or for all) and line.
+Places = tuple[Field, ...]
 
 _ROUNDING = 1e-14
 _FAR = 1e6  # times the variance: terms this large cancel enough digits to need an anchor
+_MAX_TERM = 20.0  # of a field's logarithm
 
 
-def _checked_lags(given: Any) -> tuple[tuple[float, ...], ...]:
+def _for_each_axis(name: str, given: Any, most: float, example: str) -> Any:
     if not (is_sequence(given) and all(map(is_sequence, given))):
         raise TypeError(
-            f"{shown('autocorrelation', given)} is not a sequence for each axis. Pass one such as "
-            "((), (0.6, 0.2)), for noise that is correlated along rows only."
+            f"{shown(name, given)} is not a sequence for each axis. Pass one such as {example}."
         )
-    return tuple(tuple(number("autocorrelation", x, -1, 1) for x in lags) for lags in given)
+    return tuple(tuple(number(name, x, -most, most) for x in each) for each in given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +54,13 @@ class NoiseModel:
     anchor : (float, float) or None
         An intensity and the variance there. On a huge offset, ``a`` has too few digits to give the
         variance, so an estimate adds this. It is ignored unless it agrees with ``a``.
+    field : tuple of (float, float, float)
+        For each smoothed axis, ``(p, q, r)``. They multiply the variance, though not `sigma`, by
+        ``exp(p + q * t + r * t**2)``, where ``t`` runs from -1 at one border of the image to 1 at
+        the other. So a model with a field belongs to a whole image, and not to a crop of it.
+    unmeasured : tuple of float
+        Values that stand for no measurement, such as padding or saturation. Pixels that have one
+        are invalid, as if they were masked.
 
     Examples
     --------
@@ -66,6 +79,8 @@ class NoiseModel:
     autocorrelation: tuple[tuple[float, ...], ...] = ()
     tails: float = 1.0
     anchor: tuple[float, float] | None = None
+    field: tuple[tuple[float, ...], ...] = ()
+    unmeasured: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -74,9 +89,20 @@ class NoiseModel:
             "a": number("a", self.a, 0 if self.is_constant else -math.inf),
             "correlation": number("correlation", self.correlation, 0, 32),
             "counts": flag("counts", self.counts),
-            "autocorrelation": _checked_lags(self.autocorrelation),
+            "autocorrelation": _for_each_axis(
+                "autocorrelation",
+                self.autocorrelation,
+                1,
+                "((), (0.6, 0.2)), for noise that is correlated along rows only",
+            ),
             "tails": number("tails", self.tails, 1, 100),
+            "field": _for_each_axis("field", self.field, _MAX_TERM, "((0, 0, 0), (0, 0.5, 0))"),
+            "unmeasured": tuple(
+                number("unmeasured", each, -math.inf) for each in np.ravel(self.unmeasured).tolist()
+            ),
         }
+        if any(len(terms) != 3 for terms in checked["field"]):
+            raise ValueError(f"{shown('field', self.field)} needs three numbers for each axis.")
         if self.anchor is not None:
             at, variance = (number("anchor", each, -math.inf) for each in self.anchor)
             terms = self.a, self.b * at, self.c * at * at
@@ -120,6 +146,11 @@ class NoiseModel:
         """Whether the variance is the same at every intensity."""
         return self.b == 0 and self.c == 0
 
+    @property
+    def is_even(self) -> bool:
+        """Whether it is also the same at every place."""
+        return self.is_constant and not self.field
+
     def variance(self, intensity: Any) -> Any:
         """The variance at an intensity, or at each of an array. Negative below the dark level."""
         if self.anchor is None:
@@ -150,4 +181,5 @@ def rescaled(model: NoiseModel, factor: float, offset: float = 0.0) -> NoiseMode
         reference=None if model.reference is None else model.reference * factor + offset,
         counts=False,
         anchor=(at * factor + offset, variance * factor * factor) if far else None,
+        unmeasured=tuple(each * factor + offset for each in model.unmeasured),
     )

@@ -1,50 +1,63 @@
-"""The spectrum of noise that is not white: resampled, scanned, reconstructed or compressed.
+"""The spectrum of what the flattest large blocks hold, be it noise or a scene's texture.
 
-It is taken as the product of a spectrum along each axis, of any shape. Half of a block's
-frequencies, the black squares of a chessboard, say how flat it is, and the white ones then measure
-its noise; and the other way round. So choosing the flattest blocks biases no frequency.
+Half of a block's frequencies, the black squares of a chessboard, say how flat it is, and the white
+ones then measure its power; and the other way round. So the choice of blocks biases no frequency.
+The spectrum is modelled as the product of one along each axis, of any shape.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
-from .blocks.bands import Bands, smallest, weighted
-from .blocks.frequencies import Band, cosine_matrix, frequencies
-from .blocks.search import Blocks
+from .blocks.blocks import Blocks, flattest
+from .blocks.frequencies import band_weights, cosine_matrix, frequencies
 
 SIDE = 16  # of the blocks, which holds noise that was enlarged four times
 MAX_LAG = 7
-_FLATTEST = 0.15
-_SLACK = 1.2
-_FLOOR = 0.05  # of the spectrum's height: weaker frequencies count less in choosing blocks
+# `python -m benchmarks.noise_constants` varies these.
+FLATTEST = 0.1
+SLACK = 1.2  # how far the lowest frequencies may rise above a Gaussian through the next
+WEAK = 0.05  # of the spectrum's height: weaker frequencies count less
 
 
 @functools.cache
-def _corner(shape: tuple[int, ...]) -> Band:
-    """The lowest frequencies, at which even a flat block shows mostly its shading."""
+def shading(shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """The lowest frequencies, at which even a flat block shows mostly its slope."""
     return np.indices(shape).sum(axis=0).ravel() <= 2
 
 
 @functools.cache
-def _squares(shape: tuple[int, ...]) -> tuple[Band, Band]:
+def halves(shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    """The black and the white squares, without the `shading`."""
     black = np.indices(shape).sum(axis=0).ravel() % 2 == 0
-    return black & ~_corner(shape), ~black & ~_corner(shape)
+    return np.array([black, ~black]) & ~shading(shape)
 
 
-def _structure_weights(shape: tuple[int, ...], colour: Field, unused: Band) -> Field:
+@functools.cache
+def ring(shape: tuple[int, ...], low: float, high: float) -> NDArray[np.bool_]:
+    """The frequencies between two, of which 1 is the highest along an axis."""
+    frequency = np.hypot(*frequencies(shape)) * (1 if shape[0] > 1 else 1.25)  # a signal's corner
+    return (low <= frequency) & (frequency < high) & ~shading(shape)
+
+
+def summed(power: Field, weights: Field) -> Field:
+    """For each block, a sum over frequencies. No BLAS, which may round differently with threads."""
+    return np.einsum("k,kn->n", weights.astype(power.dtype), power)
+
+
+def _structure_weights(shape: tuple[int, ...], colour: Field) -> Field:
     """Structure fades with frequency, and shows where the noise is weak."""
-    frequency = np.hypot(*frequencies(shape))
     height = (colour**2).sum() / colour.sum()
-    return (~unused & (frequency > 0)) / (colour + _FLOOR * height) / (frequency + 0.25) ** 2
+    return 1 / (colour + WEAK * height) / (np.hypot(*frequencies(shape)) + 0.25) ** 2
 
 
-def _factors(power: Field, known: Band) -> tuple[Field, Field]:
+def _factors(power: Field, known: NDArray[np.bool_]) -> tuple[Field, Field]:
     """The spectra down and across whose product has the same sums over the ``known`` cells."""
     power, (down, across) = power * known, (np.ones(n) for n in power.shape)
-    for _ in range(20):
+    for _ in range(8):
         across = power.sum(axis=0) / np.maximum((down[:, None] * known).sum(axis=0), 1e-300)
         down = power.sum(axis=1) / np.maximum((across * known).sum(axis=1), 1e-300)
     if len(down) == 1:
@@ -57,78 +70,11 @@ def _levelled(factor: Field) -> Field:
     if len(factor) < 8:
         return factor
     slope = max(np.log(factor[3] / factor[5]), 0) / (5**2 - 3**2)
-    most = _SLACK * factor[3] * np.exp(1.5 * slope * (3**2 - np.arange(3) ** 2))
+    most = SLACK * factor[3] * np.exp(1.5 * slope * (3**2 - np.arange(3) ** 2))
     # Stripes are the one kind of noise that stands out at a frequency of zero alone.
-    stripes = factor[1] <= most[1]
-    factor[stripes * 1 : 3] = np.minimum(factor[:3], most)[stripes * 1 :]
+    first = 1 if factor[1] <= most[1] else 0
+    factor[first:3] = np.minimum(factor[:3], most)[first:]
     return factor
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """The mean ``power`` of the flattest blocks by frequency, and its ``factors`` along each axis.
-
-    ``count`` is about how many independent blocks it rests on.
-    """
-
-    power: Field
-    factors: tuple[Field, Field]
-    count: float
-
-    @classmethod
-    def of(cls, blocks: Blocks) -> "Spectrum":
-        shape, colour = blocks.shape, np.ones(blocks.offsets.size)
-        for _ in range(2):
-            power = np.zeros(len(colour))
-            for half in _squares(shape):
-                scores = weighted(blocks.power, _structure_weights(shape, colour, half))
-                chosen, weights = smallest(scores, _FLATTEST, round(16 * blocks.overlap))
-                power += half * (blocks.power[:, chosen] * weights).sum(axis=1)
-            power = np.maximum(power, 1e-9 * power.max() + 1e-60).reshape(shape)
-            factors = _factors(power, ~_corner(shape).reshape(shape))
-            colour = np.outer(*factors).ravel()
-        return cls(power, factors, 1 / (weights**2).sum() / blocks.overlap)
-
-    @property
-    def colour(self) -> Field:
-        """The model's power at each frequency, for a variance of 1."""
-        product = np.outer(*self.factors).ravel()
-        return product / product.mean()
-
-    @property
-    def variance(self) -> float:
-        return float(self.factors[0].mean() * self.factors[1].mean())
-
-    def ring(self, low: float, high: float) -> float:
-        """The mean power between two frequencies, of which 1 is the highest along an axis."""
-        frequency = np.hypot(*frequencies(self.power.shape))
-        frequency *= 1 if len(self.power) > 1 else 1.25  # a signal has no corners
-        return float(self.power.ravel()[(low <= frequency) & (frequency < high)].mean())
-
-    def unevenness(self, blocks: Blocks, bins: int = 1) -> float:
-        """How much more power the fairly flat blocks have than the flattest.
-
-        Noise gives 1, since it is everywhere alike. Texture comes and goes. Blocks are compared
-        within so many ``bins`` of brightness.
-        """
-        colour = self.colour
-        halves = [weighted(blocks.power, h / (colour * h).sum()) for h in _squares(blocks.shape)]
-        both = np.log(halves[0].astype(float) + halves[1] + 1e-60)
-        parts = np.array_split(np.argsort(blocks.mean), bins)
-        knots = np.transpose(
-            [(np.median(blocks.mean[b]), np.quantile(both[b], 0.1)) for b in parts]
-        )
-        floor, count, flattest, fair = np.exp(np.interp(blocks.mean, *knots)), len(both), 0.0, 0.0
-        for chooses, measures in halves, halves[::-1]:
-            ranked = (measures / floor)[np.argsort(chooses / floor)]
-            flattest += ranked[: max(count // 20, 1)].mean()
-            fair += ranked[count // 10 : 3 * count // 10 + 1].mean()
-        return fair / max(flattest, 1e-30)
-
-    def bands(self, blocks: Blocks) -> Bands:
-        shape, colour = blocks.shape, self.colour
-        level = _squares(shape)[0]
-        return Bands.of(blocks, colour, _structure_weights(shape, colour, level), level)
 
 
 @functools.cache
@@ -139,8 +85,72 @@ def _from_lags(size: int) -> Field:
     return np.einsum("ki,lij,kj->kl", basis, pairs, basis)
 
 
-def autocorrelation_of(factor: Field) -> Field:
-    """From a lag of 1 on, for the spectrum along one axis."""
-    scale = 1 / np.sqrt(factor + 0.05 * factor.max())
+def _autocorrelation(factor: Field) -> Field:
+    scale = 1 / np.sqrt(factor + WEAK * factor.max())
     covariance = np.linalg.lstsq(_from_lags(len(factor)) * scale[:, None], factor * scale)[0]
     return np.clip(covariance[1:] / covariance[0], -1, 1)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The mean ``power`` of the flattest blocks by frequency, and its ``factors`` along each axis.
+
+    ``spectra`` are the blocks' coefficients, in units of their level. Their ``flatness`` is
+    measured twice, each time without one of the `halves`.
+    """
+
+    power: Field
+    factors: tuple[Field, Field]
+    spectra: Field
+    flatness: Field
+    overlap: float
+
+    @classmethod
+    def of(cls, blocks: Blocks, spectra: Field, level: Field) -> "Spectrum":
+        shape, spectra = blocks.shape, spectra / np.sqrt(level).astype(spectra.dtype)
+        power, colour = np.square(spectra), np.ones(len(spectra))
+        for _ in range(2):
+            mean, weights = np.zeros(len(colour)), _structure_weights(shape, colour)
+            flatness = np.array([summed(power, weights * ~half) for half in halves(shape)])
+            for half, scores in zip(halves(shape), flatness, strict=True):
+                chosen, shares = flattest(scores, FLATTEST, 16 * blocks.overlap)
+                mean += half * np.einsum("kn,n->k", power[:, chosen], shares.astype(power.dtype))
+            mean = np.maximum(mean, 1e-9 * mean.max() + 1e-60)
+            factors = _factors(mean.reshape(shape), ~shading(shape).reshape(shape))
+            colour = np.outer(*factors).ravel()
+        return cls(mean, factors, spectra, flatness, blocks.overlap)
+
+    @property
+    def model(self) -> Field:
+        """The product of the factors."""
+        return np.outer(*self.factors).ravel()
+
+    @property
+    def variance(self) -> float:
+        return float(self.factors[0].mean() * self.factors[1].mean())
+
+    @property
+    def autocorrelation(self) -> list[Field]:
+        """Down and across, from a lag of 1 on."""
+        return [_autocorrelation(factor) for factor in self.factors]
+
+    def with_bands(self, blocks: Blocks, spectra: Field) -> Blocks:
+        """The blocks that have these spectra, with the bands that suit noise of this colour."""
+        rows, power = band_weights(blocks.shape, self.model / self.variance), np.square(spectra)
+        return replace(blocks, bands=np.array([summed(power, row) for row in rows]))
+
+    @functools.cached_property
+    def _by_flatness(self) -> Field:
+        """The power at each frequency in the very flattest blocks, and in fairly flat ones."""
+        count, shape = self.flatness.shape[1], tuple(map(len, self.factors))
+        very = max(count // 20, round(4 * self.overlap))
+        groups, power = (slice(very), slice(count // 10, count // 3)), np.zeros((2, len(self.power)))
+        for half, scores in zip(halves(shape), self.flatness, strict=True):
+            order, part = np.argsort(scores), self.spectra[half]
+            power[:, half] = [np.square(part[:, order[group]]).mean(axis=1) for group in groups]
+        return power
+
+    def unevenness(self, band: NDArray[np.bool_]) -> float:
+        """The logarithm of a band's power in fairly flat blocks over that in the very flattest."""
+        very, fairly = self._by_flatness[:, band].sum(axis=1) + 1e-60
+        return float(np.log(fairly / very))

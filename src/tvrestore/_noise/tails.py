@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._linalg.arrays import inner
-from .blocks.bands import Bands
-from .blocks.search import Blocks
+from .._linalg.arrays import Field, inner
+from .blocks.blocks import Blocks
+from .blocks.frequencies import HIGH, STRUCTURE
 
 _THRESHOLD = 1.5  # standard deviations: about where an outlier survives total variation
 _GAUSSIAN, _SCATTER = 0.963, 2.2  # Stein's ratio for blocks scaled to their own variance
@@ -15,27 +15,27 @@ _FLAT = 1.2  # low frequencies over high ones, beyond which a block may hold an 
 _MAX_LEVEL = 6  # times that of the flattest blocks
 
 
-def fit_tails(blocks: Blocks, bands: Bands) -> tuple[float, float]:
-    """`NoiseModel.tails` of white noise with a constant variance, and that variance.
+def fit_tails(blocks: Blocks, level: Field, variance: float) -> tuple[float, float]:
+    """`NoiseModel.tails` of white noise, and its whole ``variance`` over the blocks' ``level``.
 
     In Stein's identity for a soft threshold, the two sides agree only for a Gaussian. Their ratio
     is the measure.
     """
-    variance = bands.flattest_level()
+    structure, high, size = blocks.bands[STRUCTURE], blocks.bands[HIGH], blocks.offsets.size
     # Outliers keep a block from being among the flattest, but not from having a flat spectrum.
-    flat = (bands.structure < _FLAT * bands.level) & (bands.level < _MAX_LEVEL * variance)
-    chosen = np.flatnonzero(flat & (bands.level > 0))
-    if bands.pixels < 32 or len(chosen) < 16 * blocks.overlap:
+    flat = (structure < _FLAT * high) & (high < _MAX_LEVEL * variance * level)
+    chosen = np.flatnonzero(flat)
+    if size < 32 or len(chosen) < 16 * blocks.overlap:
         return 1.0, variance
     step = -(-len(chosen) // _MAX_BLOCKS)
-    pixels = blocks.take(chosen[::step]).gather(blocks.values).reshape(bands.pixels, -1)
+    pixels = blocks.take(chosen[::step]).gather(blocks.values).reshape(size, -1)
     sizes = np.subtract(pixels, pixels.mean(axis=0, dtype=float))
     sizes *= 1 / blocks.unit
     np.abs(sizes, out=sizes)
-    sizes *= np.sqrt(bands.pixels / np.einsum("kn,kn->n", sizes, sizes))  # uneven noise is no tail
+    sizes *= np.sqrt(size / np.einsum("kn,kn->n", sizes, sizes))  # uneven noise is no tail
     beyond = np.maximum(sizes - _THRESHOLD, 0)
     excess = inner(sizes, beyond) / (np.count_nonzero(beyond > 0) or 1) - _GAUSSIAN
     if excess < _CLEAR + 3 * _SCATTER * np.sqrt(max(blocks.overlap / step, 1) / sizes.size):
         return 1.0, variance
     tails = 1 + _SHARE * excess
-    return tails, float(np.clip(bands.level[chosen].mean(), variance, tails * variance))
+    return tails, float(np.clip((high / level)[chosen].mean(), variance, tails * variance))

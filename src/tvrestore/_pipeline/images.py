@@ -1,7 +1,8 @@
 """The plain floats that an array holds, and the range of each image in it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 from .._jit.threads import Threads, split
 from .._linalg.arrays import Field
+from .._noise.model import Places
+from .._noise.unmeasured import measured
 from .layout import Layout
 from .units import Units
 
@@ -72,6 +75,7 @@ class Images:
     valid: NDArray[np.bool_] | None
     ranges: Range | None = None  # by channel and image, if they are known already
     holes: NDArray[np.bool_] | None = None  # as in `Problem`
+    origins: NDArray[np.intp] | None = None  # a row for each image or for all, if they are crops
 
     @classmethod
     def of(
@@ -90,6 +94,21 @@ class Images:
         for condition in conditions:
             valid &= layout.arrange(condition)
         return cls(values, None if valid.all() else valid)
+
+    def places(self, whole: tuple[int, ...], origin: tuple[int, ...] = ()) -> Places:
+        """Where the pixels lie in an image of the shape ``whole``: by default, from ``origin``."""
+        origins = np.array([origin or (0,) * len(whole)]) if self.origins is None else self.origins
+        axes = zip(origins.T, self.values.shape[2:], whole, strict=True)
+        return tuple((2 * (at[:, None] + np.arange(n)) + 1) / full - 1 for at, n, full in axes)
+
+    def without(self, unmeasured: Sequence[tuple[float, ...]]) -> "Images":
+        """With the pixels that have one of their channel's ``unmeasured`` values as invalid."""
+        if not any(unmeasured):
+            return self
+        valid = np.ones(self.values.shape, bool) if self.valid is None else self.valid.copy()
+        for index, values in enumerate(unmeasured):
+            valid[index] = measured(self.values[index], valid[index], values)
+        return self if valid.all() else replace(self, valid=valid, ranges=None)
 
     def range(self, index: int) -> Range:
         """The range of each image in one channel's stack."""

@@ -83,6 +83,7 @@ class Mixing:
     @classmethod
     def of(cls, crops: Images, noise: tuple[NoiseModel, ...] | None, threads: Threads) -> "Mixing":
         """Find the components of a sample."""
+        crops = crops.without([model.unmeasured for model in noise or ()])
         mixed: list[int] = []
         apart: list[int] = []
         for index in range(len(crops.values)):

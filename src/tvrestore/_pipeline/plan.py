@@ -38,6 +38,7 @@ class Setting:
 class Plan:
     """Enough to restore the image, or any tile of it, without looking at the rest."""
 
+    shape: tuple[int, ...]  # of the whole image, along the smoothed axes
     layout: Layout
     units: Units
     settings: tuple[Setting, ...]
@@ -48,14 +49,19 @@ class Plan:
     @property
     def has_weight_map(self) -> bool:
         """Whether the weight varies from pixel to pixel."""
-        return any(not model.is_constant for model in self.noise or ())
+        return any(not model.is_even for model in self.noise or ())
+
+    @property
+    def unmeasured(self) -> list[tuple[float, ...]]:
+        """For each channel, the values of pixels that are invalid though no mask says so."""
+        return [model.unmeasured for model in self.noise or ()]
 
     def variance(self, images: Images, channel: int, threads: Threads) -> Field | None:
         """A channel's relative variance at each pixel, if that varies."""
         if self.noise is None:
             return None
-        model = self.noise[channel]
-        return local_variance(model, *images.channel(channel), self.layout.spacing, threads)
+        model, places = self.noise[channel], images.places(self.shape, self.origin)
+        return local_variance(model, *images.channel(channel), self.layout.spacing, places, threads)
 
     def info(self, criterion: float | None = None, **reached: Any) -> Info:
         """The tuned values, with what was reached."""

@@ -12,7 +12,7 @@ from .._core.problem import Problem, Solution, combined
 from .._info import Info
 from .._jit.threads import Threads
 from .._linalg.arrays import Field, norm
-from .holes.fillable import reachable
+from .holes.fillable import reachable, warn_unfilled
 from .images import Images, Range, clip_within, overwrite, value_range
 from .joint import unmixed
 from .plan import Plan, Setting
@@ -143,6 +143,40 @@ def _solve_all(plan: Plan, images: Images, threads: Threads, clip: bool) -> Solu
     return solution
 
 
+def _measured(plan: Plan, images: Images) -> Images:
+    """Without padding and saturation, and so without the holes that only those surround."""
+    measured = images.without(plan.unmeasured)
+    if measured is images or images.holes is None or measured.valid is None:
+        return measured
+    holes = reachable(images.holes, measured.valid, len(plan.layout.smoothed))
+    warn_unfilled(images.holes & ~holes)
+    return replace(measured, holes=holes if holes.any() else None)
+
+
+def _with_sign_kept(plan: Plan, images: Images, solution: Solution, clipped: bool) -> Solution:
+    """Counts and power stay so: where an image would lose its sign, it gets its least value.
+
+    A denoiser that knows no noise model is left to solve its plain model.
+    """
+    if not (images.values.size and plan.settings):
+        return solution
+    traits, fills = plan.settings[0].solver.traits, images.holes is not None
+    if not (fills or (traits.denoises and plan.noise)) or (clipped and traits.keeps_range):
+        return solution
+    moved = []
+    for index, result in enumerate(solution.image):
+        low, valid = images.range(index)[0], images.channel(index)[1]
+        if (low >= 0).any() and (lost := result <= 0).any():
+            lost &= low >= 0
+            if valid is not None:
+                lost &= valid if images.holes is None else valid | images.holes[index]
+            least = np.broadcast_to(low, lost.shape)[lost]
+            moved.append(norm(least - result[lost]))
+            result[lost] = least
+    distance = None if solution.distance is None else solution.distance + math.hypot(*moved)
+    return replace(solution, distance=distance)
+
+
 def restore(
     plan: Plan,
     image: NDArray[Any],
@@ -158,7 +192,8 @@ def restore(
     """
     if images.valid is not None:
         plan.units.refuse_nan(images.values, images.holes)
-    solution = _solve_all(plan, images, threads, whole)
+    images = _measured(plan, images)
+    solution = _with_sign_kept(plan, images, _solve_all(plan, images, threads, whole), whole)
     criterion, num_iter, converged, info = solution.criterion, solution.num_iter, True, None
     if plan.settings:
         first = plan.settings[0]

@@ -13,6 +13,7 @@ from .._linalg.arrays import Field
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
 from .._noise.standard import mean_of
+from .._noise.unmeasured import measured
 from .._warnings import NoiseWarning, warn
 from .._weights.tuning_sample import Refinement, Rule, TuningSample
 from .images import Images
@@ -53,11 +54,14 @@ def _warn_if_overstated(model: NoiseModel, crops: Images) -> None:
 def _noise(request: Request, sampler: CropSampler, channel: int) -> NoiseModel:
     if request.noise is None:
         request.threads.progress.tick()
-        crops = sampler.crops([channel]).channel(0)
-        return fit_noise(*crops, request.source.layout.spacing, request.threads)
+        return fit_noise(replace(sampler.for_noise(channel), threads=request.threads))
     model = request.noise[channel]
+    if isinstance(request.weight, str) and not model.unmeasured:
+        crops = sampler.for_noise(channel)
+        model = replace(model, unmeasured=crops.unmeasured() if model.a or model.b or model.c else ())
     if not model.is_constant and model.reference is None:
-        model = _completed(model, *sampler.for_mean(channel))
+        values, valid = sampler.for_mean(channel)
+        model = _completed(model, values, measured(values, valid, model.unmeasured))
     if isinstance(request.weight, str):
         _warn_if_overstated(model, sampler.crops([channel]))
     return model
@@ -109,7 +113,7 @@ def tune(
     rule = rules[choice("weight", weight, rules)] if isinstance(weight, str) else None
     weights = repeat(0.0) if isinstance(weight, str) else weight
     settings = tuple(map(Setting, solvers, weights, repeat(request.stop)))
-    plan = Plan(source.layout, source.units, settings, request.noise)
+    plan = Plan(source.image_shape, source.layout, source.units, settings, request.noise)
     if source.image.size == 0:
         return plan
     if request.joint:

@@ -35,7 +35,9 @@ def with_fixed_counts(plan: Plan, sampler: CropSampler, threads: Threads) -> Pla
         return plan
     stop = replace(first.stop, for_tiles=True)
     trial = replace(plan, settings=tuple(replace(s, stop=stop) for s in plan.settings))
-    crops = sampler.crops(list(range(len(plan.settings))))
+    crops = sampler.crops(list(range(len(plan.settings)))).without(plan.unmeasured)
+    if plan.noise is not None:  # a mosaic has no places
+        trial = replace(trial, noise=tuple(replace(model, field=()) for model in plan.noise))
     crops = _mosaic(crops) if traits.tiles == "exact" else crops
     parts = solve_channels(trial, crops, threads, clip=False)
     worst = max(parts, key=lambda part: part.criterion)

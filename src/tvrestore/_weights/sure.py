@@ -15,7 +15,6 @@ from .._core.problem import Problem
 from .._core.solver import Solver
 from .._linalg.arrays import Field
 from .._noise.correlation import correlated
-from .._noise.grids import repeated_lines
 from .tuning_sample import TuningSample
 
 _PROBE_SIZE = 0.1  # in units of the noise
@@ -35,15 +34,10 @@ def probe(sample: TuningSample, count: int) -> Field:
     """``count`` fixed images of variance 1, correlated as the noise is."""
     problem = sample.problem
     signs = _random_signs(count * problem.data[0].size).astype(problem.data.dtype)
-    signs, crops = signs.reshape(count, *problem.shape), np.arange(count) % len(problem.data)
+    signs = signs.reshape(count, *problem.shape)
     for axis, lags in enumerate(sample.autocorrelation, 1):
         if len(lags) > 1:
-            # Repeated noise is correlated in steps. Smoothing finds those, so the probe needs them.
-            same = repeated_lines(problem.data, axis)[crops]
-            shape = [n if a in (0, axis) else 1 for a, n in enumerate(signs.shape)]
-            stepped = np.take_along_axis(signs, (np.cumsum(~same, axis=1) - 1).reshape(shape), axis)
-            found = same.any(axis=1).reshape(-1, *[1] * len(problem.shape))
-            signs = np.where(found, stepped, correlated(signs, lags, axis))
+            signs = correlated(signs, lags, axis)
     return signs
 
 

@@ -1,16 +1,16 @@
 """The frequencies of a block's cosine transform, and the bands into which they are summed."""
 
 import functools
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._linalg.arrays import Field
 
-_LOW_BAND = 0.7  # sum of the two frequencies, each from 0 to 1
-
-Band = NDArray[np.bool_]
+# Of a block's frequencies, the share at which a scene's structure shows. The noise is measured at
+# the others, or at the upper half or the top sixth of those.
+_STRUCTURE, _NESTED = 0.45, (1, 1 / 2, 1 / 6)
+FADING, WEAK = 2.0, 0.5
+BANDS = STRUCTURE, HIGH, UPPER, TOP = range(4)
 
 
 @functools.cache
@@ -22,33 +22,26 @@ def cosine_matrix(size: int) -> Field:
 
 @functools.cache
 def frequencies(shape: tuple[int, ...]) -> tuple[Field, Field]:
-    """Down and across, from 0 to 1, for each entry of `Blocks.power`."""
+    """Down and across, from 0 to 1, for each of a block's coefficients."""
     down, across = np.indices(shape).reshape(2, -1)
     return down / shape[0], across / shape[1]
 
 
-@functools.cache
-def split_at_low(shape: tuple[int, ...]) -> tuple[Band, Band]:
-    """The frequencies at which structure shows, the low ones and those along an axis; the rest."""
-    down, across = frequencies(shape)
-    low = across < 0.4 if shape[0] == 1 else (down + across < _LOW_BAND) | (down * across == 0)
-    return low & (down + across > 0), ~low
+def band_weights(shape: tuple[int, ...], colour: Field) -> Field:
+    """For each of the `BANDS`, a row that gives a block's variance from its power.
 
-
-def band_weights(shape: tuple[int, ...], colour: Field, structure: Any, level: Band) -> Field:
-    """Three rows, whose sums over a block's power are the three variances of `Bands`.
-
-    They are for noise whose spectrum is ``colour``.
+    The noise has the spectrum ``colour``, with a mean of 1. A frequency counts as the higher the
+    more such noise there is beside a scene, whose power falls.
     """
-    frequency = np.add(*frequencies(shape))
-    order = np.argsort(frequency[level], kind="stable")
-    share = np.cumsum(colour[level][order]) / colour[level].sum()
-    top = level & (frequency >= frequency[level][order][np.searchsorted(share, 0.5)])
-    rows = [band / max((band * colour).sum(), 1e-30) for band in (structure, level, top)]
-    return np.array(rows, np.float32)
+    down, across = frequencies(shape)
+    # An edge along one axis reaches all frequencies along the other, so those count as low.
+    height = colour * ((down + across) * np.where(down * across == 0, 0.25, 1)) ** FADING
+    high = (height >= np.quantile(height, _STRUCTURE, method="higher")) & (height > 0)
+    nested = [height >= np.quantile(height[high], 1 - share, method="higher") for share in _NESTED]
+    rows = np.array([~high & (height > 0), *nested]) / (colour + WEAK)
+    return (rows / np.maximum((rows * colour).sum(axis=1, keepdims=True), 1e-30)).astype(np.float32)
 
 
 @functools.cache
 def white_weights(shape: tuple[int, ...]) -> Field:
-    """`band_weights` for white noise."""
-    return band_weights(shape, np.ones(shape[0] * shape[1]), *split_at_low(shape))
+    return band_weights(shape, np.ones(shape[0] * shape[1]))

@@ -13,10 +13,11 @@ from ..._jit.compile import kernel, subroutine
 from ..._jit.simd import LANES, advanced, fma, load, maximum, minimum, pointer, store
 from ..._jit.threads import Threads, split
 from ..._linalg.arrays import Field, aligned, read_only, round_up
-from .frequencies import cosine_matrix, white_weights
+from .frequencies import BANDS, cosine_matrix, white_weights
 
 _GROUPS = (0, LANES, 2 * LANES, 3 * LANES)  # several vectors, so that no sum waits for another
 _BATCH = len(_GROUPS) * LANES  # blocks, one in each lane
+_SUMS = len(BANDS)
 _COST = 2  # of a pixel, in the updates that `Threads` counts
 
 Indices = NDArray[np.intp]
@@ -71,7 +72,7 @@ def _survey(
                 step = load(pixels, patch[k], _GROUPS, LANES) - origin
                 squares = fma(step, step, squares)
             least = minimum(least, squares)
-        store(out, 4 * padded, _GROUPS, LANES, least)
+        store(out, (_SUMS + 1) * padded, _GROUPS, LANES, least)
         down, line = pointer(matrices, 0), columns * _BATCH
         for j in range(0, line, _BATCH):
             _multiply(down, rows, rows, advanced(pixels, j), line, advanced(between, j), line)
@@ -79,11 +80,11 @@ def _survey(
         for i in range(rows):
             source, target = advanced(between, i * line), advanced(spectrum, i * columns * pitch)
             _multiply(across, columns, columns, source, _BATCH, target, pitch)
-        store(out, 3 * padded, _GROUPS, LANES, load(spectrum, 0, _GROUPS, LANES))
+        store(out, _SUMS * padded, _GROUPS, LANES, load(spectrum, 0, _GROUPS, LANES))
         for k in range(size):
             amplitude = load(spectrum, k * pitch, _GROUPS, LANES)
             store(pixels, k * _BATCH, _GROUPS, LANES, amplitude * amplitude)
-        _multiply(advanced(across, columns * columns), 3, size, pixels, _BATCH, out, padded)
+        _multiply(advanced(across, columns * columns), _SUMS, size, pixels, _BATCH, out, padded)
 
 
 @cache
@@ -104,7 +105,8 @@ class Survey(NamedTuple):
 
     extremes: Field  # the least and the greatest value
     plateau: NDArray[np.bool_]  # whether it holds a constant patch
-    sums: Field  # the three variances of `white_weights`, and the first coefficient
+    bands: Field  # the mean power in each of the `BANDS`
+    first: Field  # the first coefficient
     spectra: Field  # if they were asked for
 
 
@@ -117,7 +119,7 @@ def survey(
     """
     count, size, (matrices, patches) = len(starts), offsets.size, _tables(offsets.shape)
     padded = round_up(count, _BATCH)
-    extremes, sums = np.empty((2, count), values.dtype), np.empty((5, padded), np.float32)
+    extremes, sums = np.empty((2, count), values.dtype), np.empty((_SUMS + 2, padded), np.float32)
     blocks = read_only(values), starts, offsets, patches[:0] if keep else patches, 1 / unit
 
     def room(pitch: int) -> Field:
@@ -130,4 +132,5 @@ def survey(
     spectra, cost = room(padded * keep), _COST * count * size
     spans = split(padded // _BATCH, threads.size_for(cost))
     threads.run([partial(task, *span) for span in spans], cost)
-    return Survey(extremes, sums[4, :count] == 0, sums[:4, :count], spectra[:, :count])
+    found = sums[:, :count]
+    return Survey(extremes, found[-1] == 0, found[:_SUMS], found[_SUMS], spectra[:, :count])

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from numpy.typing import NDArray
 
 from ..._core.solver import Solver, default_crop
 from ..._linalg.arrays import Field
+from ..._noise.crops import Crops
 from ..._progress import Reporter
 from ..._warnings import NoiseWarning, warn
 from ..images import Images, value_range
 from ..source import Source
-from .windows import cell_sizes, read_windows, spread_corners
+from .windows import Corners, cell_sizes, read_windows, spread_corners
 
 _WHOLE = 2**17  # pixels: a smaller image is not cut
 _PIXELS = 2**18
@@ -63,7 +65,7 @@ class CropSampler:
     def __init__(self, source: Source, solvers: Sequence[Solver], progress: Reporter) -> None:
         """The crops are large enough for each of the ``solvers``."""
         self._source, self._solvers, self._progress = source, solvers, progress
-        self._rounds: list[tuple[Images, NDArray[np.bool_]]] = []
+        self._rounds: list[tuple[Images, NDArray[np.bool_], Corners]] = []
         self._seen = 0
 
     @functools.cached_property
@@ -95,7 +97,7 @@ class CropSampler:
             if not keep.all():
                 valid = None if crops.valid is None else crops.valid[:, keep]
                 crops, content = Images(crops.values[:, keep], valid), content[:, keep]
-            self._rounds.append((crops, content))
+            self._rounds.append((crops, content, corners[keep]))
             self._seen += len(corners)
             self._progress.tick()
         return len(corners) > 0
@@ -108,11 +110,34 @@ class CropSampler:
         shape = source.image.shape
         return read_windows(source, np.zeros((1, len(shape)), np.intp), shape).channel(channel)
 
+    def _for_noise(self, crops: Images, index: int) -> Crops:
+        source = self._source
+        return Crops(*crops.channel(index), source.layout.spacing, crops.places(source.image_shape))
+
+    @functools.cached_property
+    def _frames(self) -> list[Images]:
+        """The same windows in three consecutive images, along the stack's longest axis."""
+        source, sizes = self._source, cell_sizes(self._source, self.shape)
+        shape = source.image.shape
+        axis = max(source.layout.stack, key=shape.__getitem__, default=None)
+        if axis is None or shape[axis] < 3:
+            return []
+        step = np.arange(len(shape)) == axis
+        corners = spread_corners(tuple((shape - 2 * step).tolist()), sizes, self._count)
+        return [read_windows(source, corners + k * step, sizes) for k in range(3)]
+
+    def for_noise(self, channel: int) -> Crops:
+        """A channel's crops, as the estimate of the noise takes them."""
+        return replace(
+            self._for_noise(self.crops([channel]), 0),
+            frames=lambda: [self._for_noise(each, channel) for each in self._frames],
+        )
+
     def crops(self, channels: list[int]) -> Images:
         """The first crops in which any of these channels has content; else one blank crop."""
 
         def useful() -> list[Any]:
-            return [content[channels].any(axis=0) for _, content in self._rounds]
+            return [content[channels].any(axis=0) for _, content, _ in self._rounds]
 
         found = sum(int(part.sum()) for part in useful())
         while found < self._count and self._read_more():
@@ -135,9 +160,11 @@ class CropSampler:
             whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
             return np.ascontiguousarray(whole[:, : self._count])
 
-        rounds = [crops for crops, _ in self._rounds]
+        rounds, _, corners = zip(*self._rounds, strict=True)
         values = gather([crops.values for crops in rounds])
+        corner = np.concatenate(corners)[np.concatenate(chosen)][: self._count]
+        origins = corner[:, self._source.layout.smoothed]
         if all(crops.valid is None for crops in rounds):
-            return Images(values, None)
+            return Images(values, None, origins=origins)
         valid = [np.ones(c.values.shape, bool) if c.valid is None else c.valid for c in rounds]
-        return Images(values, gather(valid))
+        return Images(values, gather(valid), origins=origins)

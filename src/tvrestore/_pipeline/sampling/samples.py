@@ -15,6 +15,7 @@ from ..._noise.model import NoiseModel
 from ..._noise.quantum import quantum
 from ..._noise.shared_noise import component_shares
 from ..._noise.standard import mean_and_deviation, mean_of, standardised
+from ..._noise.unmeasured import measured
 from ..._noise.variance_map import local_variance, stein_kernel
 from ..._weights.tuning_sample import TuningSample
 from ..images import Images
@@ -39,13 +40,15 @@ class _NoisyCrops:
 
 
 def _of_channel(request: Request, crops: Images, index: int, model: NoiseModel) -> _NoisyCrops:
-    values, valid = crops.channel(index)
-    variance = local_variance(model, values, valid, request.source.layout.spacing, request.threads)
+    (values, valid), spacing = crops.channel(index), request.source.layout.spacing
+    places = crops.places(request.source.image_shape)
+    valid = measured(values, valid, model.unmeasured)
+    variance = local_variance(model, values, valid, spacing, places, request.threads)
     stein = None
     if variance is not None:
         safe = values if valid is None else np.where(valid, values, model.reference or 0.0)
-        stein = stein_kernel(model, safe, variance)
-    lags = autocorrelations(model, request.source.layout.spacing)
+        stein = stein_kernel(model, safe, variance, places)
+    lags = autocorrelations(model, spacing)
     return _NoisyCrops(values, valid, model.sigma, lags, model.tails, variance, stein, model)
 
 
@@ -53,6 +56,7 @@ def _of_components(
     request: Request, crops: Images, noise: tuple[NoiseModel, ...], mixing: Mixing, measure: bool
 ) -> list[_NoisyCrops]:
     """With ``measure``, noise that the channels share goes to the components that have it."""
+    crops = crops.without([model.unmeasured for model in noise])
     channels = [_of_channel(request, crops, index, model) for index, model in enumerate(noise)]
     components = mixing.forward(crops, request.threads)
     variances = mixing.variances([each.variance for each in channels], request.threads)

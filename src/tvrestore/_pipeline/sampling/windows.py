@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -80,4 +81,5 @@ def read_windows(source: Source, corners: Corners, sizes: Sequence[int]) -> Imag
 
         parts = list(dask.compute(*parts))
     crops, mask = map(_stacked, parts)
-    return Images.of(crops, mask, source.layout.stacked(), source.units)
+    images = Images.of(crops, mask, source.layout.stacked(), source.units)
+    return replace(images, origins=corners[:, source.layout.smoothed])

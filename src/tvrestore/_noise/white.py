@@ -1,0 +1,84 @@
+"""White noise, from the flattest small blocks.
+
+The high frequencies of a block with little at low ones are noise. For white noise the two are
+independent, so that choosing by one does not bias the other. After Ponomarenko and others, "An
+automatic approach to lossy compression of AVIRIS images".
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._linalg.arrays import Field
+from .blocks.blocks import Blocks, flattest
+from .blocks.frequencies import HIGH, STRUCTURE, TOP, UPPER, white_weights
+from .level import Level
+
+# `python -m benchmarks.noise_constants` varies these.
+FLATTEST = 0.05  # of the blocks; three times as many where the level varies, to span its range
+TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
+ERRORS = 1.5  # standard errors that are put down to chance
+CAUTION = 1.0  # how often a fall that reaches the top frequencies is taken to be repeated
+_CLEAR, _CROWDED = 0.8, 1.0  # structure over noise. In the flattest blocks of noise, about 0.6.
+
+
+def sparseness(coefficients: Field, weights: Field) -> float:
+    """The logarithm of their kurtosis within a block, over a Gaussian's.
+
+    Independent pixels give 0, whatever their distribution.
+    """
+    squares, count = np.square(coefficients, dtype=float), len(coefficients)
+    kurtosis = (np.square(squares).sum(axis=0) + 1e-200) / (np.square(squares.sum(axis=0)) + 1e-200)
+    return math.log((kurtosis * weights).sum() * (count + 2) / 3)
+
+
+@dataclass(frozen=True)
+class Flattest:
+    """The ``power`` of the flattest blocks in each band, over their level, and its ``error``."""
+
+    blocks: Blocks
+    level: Level
+    power: Field
+    error: Field
+
+    @classmethod
+    def of(cls, blocks: Blocks, level: Level) -> "Flattest":
+        share = FLATTEST if level.is_even else 3 * FLATTEST
+        chosen, weights = flattest(blocks.bands[STRUCTURE] / level.variance, share, 64)
+        power = (blocks.bands[:, chosen] * (weights / level.variance[chosen])).sum(axis=1) + 1e-60
+        sizes = np.maximum(np.count_nonzero(white_weights(blocks.shape), axis=1), 1)
+        return cls(blocks, level, power, np.sqrt(2 * blocks.overlap * (weights**2).sum() / sizes))
+
+    def _is_level(self, band: int) -> bool:
+        fall = math.log(self.power[band] / self.power[TOP])
+        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP]
+
+    def _is_sparse(self) -> bool:
+        """Thin, sharp lines have a white spectrum too. It counts where it would be smoothed most."""
+        blocks, level = self.blocks, self.level.variance
+        loud = np.flatnonzero(level >= np.median(level))
+        chosen, weights = flattest((blocks.bands[STRUCTURE] / level)[loud], 0.3, 64)
+        high = blocks.take(loud[chosen]).spectra()[white_weights(blocks.shape)[HIGH] > 0]
+        error = math.sqrt(8 / 3 * blocks.overlap * (weights**2).sum() / len(high))
+        return sparseness(high, weights) > TOLERANCE + ERRORS * error
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether they hold white noise and little else."""
+        crowding = self.power[STRUCTURE] / self.power[HIGH]
+        if crowding > _CROWDED or not self._is_level(HIGH):
+            return False
+        return bool(crowding < _CLEAR or not self._is_sparse())
+
+    @property
+    def shows_floor(self) -> bool:
+        """Whether their highest frequencies, at least, hold white noise."""
+        return self._is_level(UPPER) and not self._is_sparse()
+
+    @property
+    def variance(self) -> float:
+        """White noise is no stronger than the weakest band, and weaker if that is still falling."""
+        most = self.power * (1 + ERRORS * self.error)
+        falling = min(most[TOP] / self.power[UPPER], 1)
+        return float(min(self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)
