@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from .._compiling import Listener, listening
+from .._io.losses import Dropped
 from .._io.problems import Note, reason
 from .._io.results.record import plain
 from .failures import Exit, explain, with_flags
@@ -88,7 +89,8 @@ class Report:
 
     @staticmethod
     def _entry(source: Path | None) -> Entry:
-        return {"input": source, "ok": True, "exit_code": 0, "notes": [], "warnings": []}
+        remarks: Entry = {"notes": [], "warnings": [], "dropped": []}
+        return {"input": source, "ok": True, "exit_code": 0, **remarks}
 
     @contextmanager
     def file(self, source: Path | None) -> Iterator[Entry]:
@@ -97,6 +99,9 @@ class Report:
         self._entries.append(entry)
 
         def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            if isinstance(message, Dropped):
+                entry["dropped"] += message.items
+                message = f"{message} --json lists them all." if message.omits else message
             kind, message = "note" if category is Note else "warning", with_flags(str(message))
             if not issubclass(category, _FOR_PROGRAMMERS) and message not in entry[f"{kind}s"]:
                 entry[f"{kind}s"].append(message)

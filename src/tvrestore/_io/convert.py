@@ -1,7 +1,6 @@
 """Fit a document to another format, and say what that costs."""
 
 import io
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,20 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from . import sidecars
-from .image import NAMED_AXES, WITHOUT_RECORD, Document, Extra, Image, Kind, named, present
+from .image import (
+    NAMED_AXES,
+    PRIMARIES,
+    WITHOUT_RECORD,
+    Document,
+    Extra,
+    Image,
+    Kind,
+    named,
+    present,
+)
 from .pictures import metadata as pictures
-from .pixels import Arranged, LookedUp, Wrapped, whole
-from .problems import BadOutput, listed, note, require, warn
+from .pixels import Arranged, LookedUp, Merged, Wrapped, whole
+from .problems import BadOutput, note, require, warn
 from .units import is_screen_resolution
 from .validity import names_classes
 
@@ -27,6 +36,7 @@ _TYPES = {
     Kind.OME_TIFF: "uint8 int8 uint16 int16 uint32 int32 float32 float64",
     Kind.MRC: "uint8 int8 uint16 int16 float16 float32",
 }
+_SAMPLES = "red", "green", "blue", "alpha"
 _MAX_JPEG_SIDE = 65500
 _MAX_TURNED = 2**28  # values: turning is done in memory
 
@@ -113,16 +123,46 @@ def _as_picture(image: Image, kind: Kind) -> Image:
     return replace(image, colour="rgb" if samples > 2 else "grey", alpha=alpha)
 
 
+def _samples_as_channels(image: Image) -> Image:
+    """What is known of a channel then holds for each of its colours."""
+    count, samples, names = image.length("C"), image.length("S"), image.channel_names
+    if len(names) == count and samples > 1:
+        words = _SAMPLES if image.colour == "rgb" else ()
+        words += tuple(map(str, range(len(words) + 1, samples + 1)))
+        names = tuple(f"{name} {word}".strip() for name in names for word in words[:samples])
+    primaries = (*PRIMARIES, *[""] * samples)[:samples] if image.colour == "rgb" else ()
+    described = replace(
+        image,
+        channel_names=names,
+        optics=tuple(each for each in image.optics for _ in range(samples)),
+        channel_colours=primaries * count,
+    )
+    if count == 1:
+        return replace(described, axes=image.axes.replace("C", "Q").replace("S", "C"))
+    note(f"the colours of its {count} channels are stored as {count * samples} channels.")
+    alphas = () if image.alpha is None else range(image.alpha, count * samples, samples)
+    return replace(
+        described,
+        pixels=Merged(image.pixels, *map(image.axes.index, "CS")),
+        axes=image.axes.replace("S", ""),
+        colour="grey",
+        alpha=None,
+        classes=tuple(alphas),
+        levels=(),
+    )
+
+
 def _as_hyperstack(image: Image, kind: Kind) -> Image:
     """With only the axes that the microscopy formats know, in an order that they allow."""
-    axes, order = image.axes, {Kind.IMAGEJ: "TZCYX", Kind.OME_ZARR: "TCZYX"}.get(kind)
-    as_channels = order or image.colour != "rgb" or image.channel_names
-    if "S" in axes and as_channels and image.length("C") == 1:
-        axes = axes.replace("C", "Q").replace("S", "C")
+    order = {Kind.IMAGEJ: "TZCYX", Kind.OME_ZARR: "TCZYX"}.get(kind)
+    are_bands = image.colour != "rgb" or len(image.channel_names) > 1
+    if "S" in image.axes and (order or (are_bands and image.length("C") == 1)):
+        image = _samples_as_channels(image)
+    axes = image.axes
     for index, (axis, length) in enumerate(zip(axes, image.shape, strict=True)):
         if axis not in (order or NAMED_AXES) and length > 1:
             free = next((letter for letter in "TZC" if letter not in axes), None)
-            if free is None or axis == "S":
+            if free is None:
                 raise BadOutput(f"{kind} cannot hold the axes {image.axes}. Write a plain .zarr.")
             note(f"{kind} must name axis {index}, so it is stored as {free}.")
             axes = axes[:index] + free + axes[index + 1 :]
@@ -185,6 +225,10 @@ def _converted(image: Image, kind: Kind) -> tuple[Image, list[Extra]]:
         and kind not in (Kind.IMAGEJ, Kind.OME_ZARR, Kind.MRC),
         "the names of the axes": kind == Kind.NPY and not image.guessed and image.axes != "YX",
         "the channel names": image.channel_names and kind not in _MICROSCOPY,
+        "the channels' colours": len({*image.channel_colours}) > 1 and kind not in _MICROSCOPY,
+        "the frames' times": image.times
+        and kind not in (Kind.OME_TIFF, Kind.OME_ZARR)
+        and "T" not in image.scale,
         "the wavelengths and the objective": image.optics
         and kind not in (Kind.OME_TIFF, Kind.OME_ZARR),
         "the nodata value": image.nodata is not None,
@@ -219,14 +263,6 @@ def _check_limits(image: Image, kind: Kind, dtype: np.dtype[Any]) -> None:
         note("JPEG is lossy. A .png or a .tif keeps the result exactly.")
 
 
-def warn_of_losses(kind: Kind, lost: Iterable[Extra]) -> None:
-    sorts: dict[str, list[str]] = {}
-    for sort, name in dict.fromkeys(lost):
-        sorts.setdefault(sort, []).append(name)
-    if phrases := [f"{sort} {listed(names)}".strip() for sort, names in sorts.items()]:
-        warn(f"the {kind} output drops {'; '.join(phrases)}.")
-
-
 def _in_another_format(document: Document, kind: Kind) -> tuple[Document, list[Extra]]:
     def is_kept(image: Image) -> bool:
         is_mask = image.colour == "grey" and names_classes(image.name)
@@ -239,16 +275,18 @@ def _in_another_format(document: Document, kind: Kind) -> tuple[Document, list[E
             "an .ome.zarr."
         )
     pairs = [_converted(image, kind) for image in images]
-    lost = [
-        *named("the series", (i.name or "thumbnail" for i in document.images if not is_kept(i)))
-    ]
-    lost += [*(name for _, names in pairs for name in names), *document.extras]
+    left = (image.name or "thumbnail" for image in document.images if not is_kept(image))
+    lost = [*named("the series", left), *(name for _, names in pairs for name in names)]
+    lost += document.extras
     converted = tuple(image for image, _ in pairs)
     return Document(document.path, kind, converted, members=document.members), lost
 
 
 def fitted(document: Document, kind: Kind, dtype: np.dtype[Any] | None) -> Document:
-    """The document as ``kind`` can hold it, with values of ``dtype`` or of their own type."""
+    """The document as ``kind`` can hold it, with values of ``dtype`` or of their own type.
+
+    Its ``losses`` are all that this drops.
+    """
     lost, beside = list(document.losses), document.sidecars
     if kind != document.kind:
         document, more = _in_another_format(document, kind)
@@ -258,7 +296,6 @@ def fitted(document: Document, kind: Kind, dtype: np.dtype[Any] | None) -> Docum
     for image in document.images:
         if document.native is None or dtype is not None:
             _check_limits(image, kind, dtype or image.pixels.dtype)
-    warn_of_losses(kind, lost)
     if kind in WITHOUT_RECORD:
         note(f"{kind} has no place to record the settings. Pass --json to keep them.")
-    return document
+    return replace(document, losses=tuple(lost))

@@ -15,6 +15,7 @@ from .problems import BadInput, note
 from .units import Step
 
 NAMED_AXES = "TZCYXS"  # time, depth, channel, row, column, and the samples of a colour pixel
+PRIMARIES = "FF0000", "00FF00", "0000FF"
 RECORD_KEY = "tvrestore"
 MAX_BYTES = 2**48
 
@@ -53,8 +54,12 @@ class Image:
         A letter for each axis, as in tifffile. Q and I are axes of unknown meaning.
     scale, origin : mapping
         By axis letter. The origin is in the unit of the scale.
-    optics : tuple
-        For each channel along C, or empty.
+    channel_names : tuple
+        For each channel along C or, as for a raster's bands, for each sample along S; or empty.
+    optics, channel_colours : tuple
+        For each channel along C, or empty. A colour is for display, as "RRGGBB" or "" for none.
+    times : tuple
+        When each frame along T was taken, in seconds; or empty.
     classes : tuple
         The channels that hold classes or flags, which are copied.
     alpha : int or None
@@ -84,6 +89,8 @@ class Image:
     origin: Mapping[str, float] = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
     optics: tuple[Optics, ...] = ()
+    channel_colours: tuple[str, ...] = ()
+    times: tuple[float, ...] = ()
     classes: tuple[int, ...] = ()
     colour: Literal["grey", "inverted", "rgb", "cmyk"] = "grey"
     alpha: int | None = None
@@ -176,6 +183,12 @@ def named(sort: str, names: Iterable[object]) -> dict[Extra, object]:
 def present(found: Mapping[str, object]) -> dict[Extra, object]:
     """Extras without a name: those whose value is true."""
     return {(sort, ""): value for sort, value in found.items() if value}
+
+
+def if_stated(texts: Iterable[str], count: int) -> tuple[str, ...]:
+    """The names or colours of ``count`` channels, or nothing if all are blank or some lack."""
+    found = tuple(texts)
+    return found if len(found) == count and any(found) else ()
 
 
 def check_size(shape: Shape, itemsize: int, most: float = MAX_BYTES) -> None:

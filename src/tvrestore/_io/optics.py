@@ -63,6 +63,27 @@ def positive(value: object, factor: float = 1.0) -> float | None:
     return float(f"{number:.12g}") if 0 < number < math.inf else None
 
 
+def immersion_index(na: float | None, *stated: object) -> float | None:
+    """The first refractive index, or name of a medium, with which this aperture is possible."""
+    indices = (IMMERSIONS.get(str(each)) or positive(each) for each in stated)
+    return next((index for index in indices if index and index >= (na or 0)), None)
+
+
+def is_fluorescence(illumination: str | None, contrast: str | None) -> bool:
+    """Unless OME's or Zeiss's IlluminationType or ContrastMethod says otherwise."""
+    return illumination != "Transmitted" and (contrast or "Other") in ("Fluorescence", "Other")
+
+
+def exciting_line(
+    lines: Iterable[float | None], emission: float | None, kind: Microscope | None
+) -> float | None:
+    """Which of the wavelengths that were on excites a dye. Two photons each have a longer one."""
+    found = {line for line in lines if line}
+    if emission is None:
+        return found.pop() if len(found) == 1 else None
+    return max((e for e in found if (e > emission) == (kind == "two-photon")), default=None)
+
+
 def if_known(channels: Iterable[Optics], count: int) -> tuple[Optics, ...]:
     """The optics of ``count`` channels, or nothing if they say nothing or do not match up."""
     found = tuple(channels)

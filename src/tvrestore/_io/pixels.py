@@ -115,6 +115,31 @@ class Arranged(Pixels):
         return values.transpose(*parts).reshape(extent(window))
 
 
+class Merged(Pixels):
+    """The ``inner`` axis within the ``outer`` one, as the colours of each channel in turn."""
+
+    def __init__(self, source: Pixels, outer: int, inner: int) -> None:
+        shape = list(source.shape)
+        shape[outer] *= shape[inner]
+        chunks = source.chunks and source.chunks[:inner] + source.chunks[inner + 1 :]
+        super().__init__(shape[:inner] + shape[inner + 1 :], source.dtype, chunks)
+        self._source, self._outer, self._inner = source, outer, inner
+
+    def read(self, window: Window) -> NDArray[Any]:
+        outer, inner = self._outer, self._inner
+        count = self._source.shape[inner]
+        parts = [*window[:inner], slice(0, count), *window[inner:]]
+        wanted = parts[outer]
+        parts[outer] = slice(wanted.start // count, -(-wanted.stop // count))
+        values, at = self._source[tuple(parts)], outer - (inner < outer)
+        order = [axis for axis in range(values.ndim) if axis != inner]
+        order.insert(at + 1, inner)
+        shape = extent(window)
+        values = values.transpose(order).reshape(*shape[:at], -1, *shape[at + 1 :])
+        first = wanted.start % count
+        return values[(slice(None),) * at + (slice(first, first + shape[at]),)]
+
+
 class LookedUp(Pixels):
     """Indices replaced by the entries of a table. A table of colours adds a last axis."""
 

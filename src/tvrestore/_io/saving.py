@@ -10,14 +10,16 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import formats, sidecars
-from .convert import fitted, warn_of_losses
+from .convert import fitted
 from .image import WITHOUT_RECORD, Document, Extra, Image, Kind, Restore, Result, present
+from .losses import warn_of_losses
 from .pixels import Pixels, Wrapped, windows
 from .problems import BadInput, BadOutput
 from .staging import Inputs, staged
@@ -64,6 +66,12 @@ def _compared(meant: Image, result: Result, found: Image, kind: Kind) -> list[Ex
     differs = {
         "the channel names": is_ome and meant.channel_names not in ((), found.channel_names),
         "the optics": is_ome and meant.optics not in ((), found.optics),
+        "the channels' colours": is_ome
+        and any(
+            a not in ("", b)
+            for a, b in zip_longest(meant.channel_colours, found.channel_colours, fillvalue="")
+        ),
+        "the frames' times": is_ome and meant.times not in ((), found.times),
         "the nodata value": kind == Kind.GEOTIFF
         and (meant.nodata is None) != (found.nodata is None),
         "the settings": kind not in WITHOUT_RECORD
@@ -85,12 +93,12 @@ def _verify(path: Path, meant: Document, results: list[Result]) -> list[Extra]:
 
 
 def prepared(document: Document, target: Path, dtype: np.dtype[Any] | None = None) -> Document:
-    """The document in the format that a name asks for. A warning names what that drops."""
+    """The document in the format that a name asks for."""
     return fitted(document, formats.output_kind(document, target), dtype)
 
 
 def save(target: Path, document: Document, restore: Restore, overwrite: bool = False) -> None:
-    """Write a `prepared` document, whole or not at all."""
+    """Write a `prepared` document, whole or not at all. One warning names what is dropped."""
     results = []
 
     def noted(image: Image) -> Result:
@@ -101,9 +109,10 @@ def save(target: Path, document: Document, restore: Restore, overwrite: bool = F
     with staged(target, overwrite) as path:
         formats.write(path, document, noted)
         try:
-            warn_of_losses(document.kind, _verify(path, document, results))
+            lost = _verify(path, document, results)
         except BadInput as error:
             raise BadOutput(f"cannot write {target}: when read back, it {error}") from error
+        warn_of_losses(document.kind, [*lost, *document.losses])
         sidecars.copy(document, path)
         if document.kind == Kind.GEOTIFF:
             sidecars.warn_of_stale(path, target)

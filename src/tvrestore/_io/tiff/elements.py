@@ -14,7 +14,7 @@ def add(parent: Any, name: str, before: Sequence[str] = (), **attributes: object
     element = parent.ownerDocument.createElementNS(parent.namespaceURI, qualified)
     for key, value in attributes.items():
         element.setAttribute(key, str(value))
-    return parent.insertBefore(element, next(iter(children(parent, *before)), None))
+    return parent.insertBefore(element, next(iter(before and children(parent, *before)), None))
 
 
 def pixels_of(image: Any) -> Any:

@@ -5,9 +5,10 @@ import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import tifffile
 
-from ..image import RECORD_KEY, Extra, Image, named
+from ..image import RECORD_KEY, Extra, Image, if_stated, named
 from ..units import steps
 from .style import Style, pixel_size, resolution
 
@@ -35,6 +36,23 @@ def _channel_names(image: Image, labels: Any) -> tuple[str, ...]:
         return ()
     names = labels[:count]  # the channel changes fastest
     return tuple(names) if labels == names * (len(labels) // count) and any(names) else ()
+
+
+def _table(colour: str) -> Any:
+    """From black to a colour."""
+    return np.rint(np.linspace(0, list(bytes.fromhex(colour)), 256).T).astype(np.uint8)
+
+
+def _tint(table: Any) -> str:
+    """The colour of a table that leads from black straight to it."""
+    colour = bytes(table[:, -1].tolist()).hex().upper()
+    straight = table.shape == (3, 256) and np.allclose(table, _table(colour), rtol=0, atol=2)
+    return colour if straight else ""
+
+
+def _channel_colours(image: Image, tables: Any) -> tuple[str, ...]:
+    tables = [tables] if isinstance(tables, np.ndarray) else tables or ()
+    return () if "S" in image.axes else if_stated(map(_tint, tables), image.length("C"))
 
 
 def check_count(file: Any) -> None:
@@ -66,6 +84,7 @@ def described(image: Image, page: Any, metadata: dict[str, Any]) -> Image:
         scale=scale,
         origin={a: -at * scale[a].size for a, at in origins.items() if isinstance(at, int | float)},
         channel_names=_channel_names(image, metadata.get("Labels")),
+        channel_colours=_channel_colours(image, metadata.get("LUTs")),
         record=records[-1] if records else None,
     )
 
@@ -73,6 +92,8 @@ def described(image: Image, page: Any, metadata: dict[str, Any]) -> Image:
 def extras(metadata: dict[str, Any], image: Image) -> dict[Extra, object]:
     """The entries that the image's attributes do not stand for."""
     rest = metadata.keys() - _UNDERSTOOD - ({"Labels"} if image.channel_names else set())
+    if image.channel_colours and all(image.channel_colours):
+        rest -= {"LUTs"}
     lines = str(metadata.get("Info", "")).splitlines()
     if all(line.startswith(_PREFIX) for line in lines):
         rest -= {"Info"}
@@ -101,7 +122,9 @@ def new_metadata(image: Image, style: Style) -> tuple[Style, str, dict[str, Any]
         keys["finterval"] = time.in_unit("second") or time.size
     description = tifffile.imagej_description(image.shape, image.axes, rgb=False, **keys)
     labels = list(image.channel_names) * image.length("T") * image.length("Z")
-    return style, description, {"Labels": labels} if labels else {}
+    tables = [_table(colour or "FFFFFF") for colour in image.channel_colours]
+    entries = {"Labels": labels, "LUTs": tables}
+    return style, description, {key: value for key, value in entries.items() if value}
 
 
 def tags(metadata: dict[str, Any], record: str | None) -> tuple[Any, ...]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..optics import IMMERSIONS, MODES, Optics, positive
+from ..optics import MODES, Microscope, Optics, immersion_index, is_fluorescence, positive
 from ..units import steps
 from .elements import add, annotate, children, comment, pixels_of
 
@@ -22,31 +22,52 @@ def _micrometres(channel: Any, name: str, unit: str) -> float | None:
     return positive(found["X"].in_unit("micrometer")) if found else None
 
 
-def _objective(image: Any) -> dict[str, Any]:
-    settings = children(image, "ObjectiveSettings")
+def _parts(image: Any, name: str) -> list[Any]:
+    """Of the instrument that an image names, or else of all."""
+    keys = [each.getAttribute("ID") for each in children(image, "InstrumentRef")]
     instruments = children(image.ownerDocument.documentElement, "Instrument")
-    objectives = [each for group in instruments for each in children(group, "Objective")]
-    if settings:
-        key = settings[0].getAttribute("ID")
-        objectives = [each for each in objectives if each.getAttribute("ID") == key]
-    index = positive(settings[0].getAttribute("RefractiveIndex")) if settings else None
-    if len(objectives) != 1:
-        return {"immersion": index}
-    index = index or IMMERSIONS.get(objectives[0].getAttribute("Immersion"))
-    return {"na": positive(objectives[0].getAttribute("LensNA")), "immersion": index}
+    named = [each for each in instruments if each.getAttribute("ID") in keys]
+    return [part for each in named or instruments for part in children(each, name)]
+
+
+def _objective(image: Any) -> dict[str, Any]:
+    objectives, stated, na = _parts(image, "Objective"), [], None
+    for settings in children(image, "ObjectiveSettings"):
+        objectives = [e for e in objectives if e.getAttribute("ID") == settings.getAttribute("ID")]
+        stated += [settings.getAttribute("RefractiveIndex"), settings.getAttribute("Medium")]
+    if len(objectives) == 1:
+        na = positive(objectives[0].getAttribute("LensNA"))
+        stated.append(objectives[0].getAttribute("Immersion"))
+    return {"na": na, "immersion": immersion_index(na, *stated)}
+
+
+def _laser(image: Any, channel: Any) -> float | None:
+    """The wavelength of a channel's light source. Converters give the dye's peak as excitation."""
+    for settings in children(channel, "LightSourceSettings"):
+        lasers = [
+            each
+            for each in _parts(image, "Laser")
+            if each.getAttribute("ID") == settings.getAttribute("ID")
+            and each.getAttribute("Tuneable") not in ("true", "1")
+        ]
+        lines = (_micrometres(each, "Wavelength", "nm") for each in (settings, *lasers))
+        return next(filter(None, lines), None)
+    return None
+
+
+def _kind(channel: Any) -> Microscope | None:
+    glows = is_fluorescence(*map(channel.getAttribute, ("IlluminationType", "ContrastMethod")))
+    return MODES.get(channel.getAttribute("AcquisitionMode")) if glows else None
 
 
 def read(image: Any) -> list[Optics]:
-    objective = _objective(image)
-    return [
-        Optics(
-            kind=MODES.get(channel.getAttribute("AcquisitionMode")),
-            pinhole=positive(comment(channel, _AIRY)),
-            **objective,
-            **{key: _micrometres(channel, *entry[:2]) for key, entry in _LENGTHS.items()},
-        )
-        for channel in children(pixels_of(image), "Channel")
-    ]
+    objective, found = _objective(image), []
+    for channel in children(pixels_of(image), "Channel"):
+        lengths: Any = {key: _micrometres(channel, *entry[:2]) for key, entry in _LENGTHS.items()}
+        lengths["excitation"] = _laser(image, channel) or lengths["excitation"]
+        pinhole = positive(comment(channel, _AIRY))
+        found.append(Optics(kind=_kind(channel), pinhole=pinhole, **objective, **lengths))
+    return found
 
 
 def write(image: Any, number: int, optics: Sequence[Optics]) -> None:

@@ -15,12 +15,11 @@ from .. import sidecars
 from ..image import Document, Extra, Image, Kind, check_size, checked, guessed_axes, named, present
 from ..pixels import LookedUp
 from ..problems import BadInput, MissingLibrary, note, require, warn
-from ..units import steps
 from ..validity import names_classes
-from . import imagej, inventory
+from . import imagej, instruments, inventory
 from .ome import OmeXml, check_planes, companion_of, first_file
 from .series import CLASSIC_LIMIT, Source, check_pages, pixels_of
-from .style import HISTORY_TAG, ICC_TAG, pixel_size, style_of_page
+from .style import HISTORY_TAG, ICC_TAG, is_copied, new_style, pixel_size, style_of_page
 
 _GDAL_SIDECARS = ".xml", ".aux", ".msk", ".tab", ".rpb", ".rpc", ".txt"
 _SHAPED_KEYS = {"shape", "axes", "name", "truncated"}
@@ -176,9 +175,11 @@ def _as_plain(document: Document, file: Any) -> Document:
         }
     )
     image, *others = document.images
-    if file.is_lsm:
-        sizes = {axis: (file.lsm_metadata.get(f"VoxelSize{axis}"), "m") for axis in "XYZ"}
-        image = replace(image, scale=steps(**sizes))
+    tag, scale = instruments.calibration(file.pages.first)
+    if scale:
+        image = replace(image, scale=scale)
+    if scale and not is_copied(tag):  # then only the resolution can keep the pixel size
+        image = replace(image, native=replace(image.native, options=new_style(image).options))
     all_losses = *document.losses, *losses
     return replace(
         document, images=(image, *others), extras=extras, losses=all_losses, native=native

@@ -4,17 +4,19 @@ ngff-zarr composes the metadata of a new store, and zarr moves the pixels.
 """
 
 import math
-from dataclasses import asdict, fields, replace
+import re
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..image import RECORD_KEY, Document, Image, Kind, Restore, named, present
+from ..image import PRIMARIES, RECORD_KEY, Document, Image, Kind, Restore, if_stated, named, present
 from ..optics import Optics, if_known
 from ..pixels import Wrapped
 from ..problems import BadInput, require
 from ..tiff.ome import OmeXml
+from ..timing import timed
 from ..units import Step, steps
 from ..validity import note_copied
 from . import stores
@@ -22,12 +24,12 @@ from .stores import Place, zarr
 
 _TYPES = {"time": "T", "channel": "C"}
 _SMALLEST_LEVEL = 256  # pixels along Y or X, below which a new pyramid stops
-_OPTICS = f"{RECORD_KEY}_optics"  # an attribute, as the specification has no place for them
-_UNDERSTOOD = "ome", "version", "multiscales", "bioformats2raw.layout", "_ARRAY_DIMENSIONS", _OPTICS
+# Attributes, as the specification has no place for these.
+_OPTICS, _TIMES = f"{RECORD_KEY}_optics", f"{RECORD_KEY}_times"
+_UNDERSTOOD = "ome", "version", "multiscales", "bioformats2raw.layout", "_ARRAY_DIMENSIONS", "omero"
 _OF_A_PYRAMID = {"axes", "datasets", "coordinateTransformations", "name", "version"}
 _OF_A_PYRAMID |= {"type", "metadata", "@type"}  # how its old levels were made
 _XML = "OME/METADATA.ome.xml"
-_RGB = "FF0000", "00FF00", "0000FF"
 
 
 def _ngff() -> Any:
@@ -97,28 +99,29 @@ def _image(path: Place) -> Image:
         raise ValueError(f"it names {len(axes)} axes for an array of shape {arrays[0].shape}")
     scale, origin = _placement(multiscale, axes)
     channels = metadata.get("omero", {}).get("channels", ())
-    labels = tuple(str(channel.get("label") or "") for channel in channels)
+    labels = (str(channel.get("label") or "") for channel in channels)
+    colours = (re.fullmatch("#?([0-9A-F]{6})", str(c.get("color")).upper()) for c in channels)
     count = dict(zip(axes, arrays[0].shape, strict=True)).get("C", 1)
-    return Image(
+    image = Image(
         Wrapped(arrays[0]),
         axes,
         str(multiscale.get("name") or ""),
         scale,
         origin,
-        labels if any(labels) and len(labels) == count else (),
+        if_stated(labels, count),
         if_known(_optics(group), count),
+        if_stated((found[1] if found else "" for found in colours), count),
         levels=tuple(array.shape for array in arrays[1:]),
         record=stores.record_of(group),
         native=(path, [path / dataset["path"] for dataset in multiscale["datasets"]]),
     )
+    return timed(image, group.attrs.get(_TIMES, ()))
 
 
-def _with_optics(root: Any, image: Image, described: list[list[Optics]]) -> Image:
+def _completed(root: Any, image: Image, xml: OmeXml) -> Image:
     """In a bioformats2raw collection, a group's name is the number of its image in the XML."""
     name = image.native[0].relative_to(root).as_posix()
-    if image.optics or not name.isdecimal() or int(name) >= len(described):
-        return image
-    return replace(image, optics=if_known(described[int(name)], image.length("C")))
+    return xml.completed(int(name), image) if name.isdecimal() else image
 
 
 def read(path: Path, root: Place, groups: list[Place]) -> Document:
@@ -128,12 +131,10 @@ def read(path: Path, root: Place, groups: list[Place]) -> Document:
     note_copied([each.name for each in labels])
     images = tuple(_image(each) for each in groups if each not in labels)
     if has_xml := (root / _XML).is_file():
-        described = OmeXml((root / _XML).read_bytes()).optics()
-        images = tuple(_with_optics(root, image, described) for image in images)
-    extras = stores.extras(root, [a for image in images for a in image.native[1]], _UNDERSTOOD)
-    if ("the attributes", "omero") in extras:
-        del extras["the attributes", "omero"]
-        extras |= present({"the channels' colours and windows": True})
+        xml = OmeXml((root / _XML).read_bytes())
+        images = tuple(_completed(root, image, xml) for image in images)
+    arrays = [array for image in images for array in image.native[1]]
+    extras = stores.extras(root, arrays, (*_UNDERSTOOD, _OPTICS, _TIMES))
     for image in images:
         (multiscale,) = _metadata(stores.open_node(image.native[0]))["multiscales"]
         extras |= named("the pyramid's", sorted(multiscale.keys() - _OF_A_PYRAMID))
@@ -178,7 +179,8 @@ def _rendering(image: Image, smallest: Any) -> dict[str, Any]:
         values = plane[np.isfinite(plane)]
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
         window = {"min": low, "max": high, "start": low, "end": high}
-        colour = _RGB[index % 3] if image.length("C") > 1 else "FFFFFF"
+        colour = PRIMARIES[index % 3] if image.length("C") > 1 else "FFFFFF"
+        colour = (image.channel_colours and image.channel_colours[index]) or colour
         label = {"label": image.channel_names[index]} if image.channel_names else {}
         channels.append({"color": colour, "active": index != image.alpha, "window": window} | label)
     return {"channels": channels}
@@ -191,11 +193,14 @@ def _finish(group: Any, image: Image, levels: list[Any]) -> None:
     if len(levels) > 1 or image.native is None:
         made = {"type": "mean", "metadata": {"method": "tvrestore", "description": "block mean"}}
         metadata["multiscales"] = [multiscale | made]
-    if image.native is None and (image.channel_names or image.colour == "rgb"):
+    described = image.channel_names or image.channel_colours
+    if image.native is None and described:
         metadata["omero"] = _rendering(image, levels[-1])
     group.attrs.update({"ome": metadata} if "ome" in group.attrs else metadata)
     if image.native is None and image.optics:
         group.attrs[_OPTICS] = [asdict(each) for each in image.optics]
+    if image.native is None and image.times:
+        group.attrs[_TIMES] = list(image.times)
 
 
 def write(path: Path, document: Document, restore: Restore) -> None:
