@@ -39,11 +39,12 @@ def _renamed(image: Image, names: str) -> Image:
     scale = {
         axis: step for axis, step in image.scale.items() if axis in same or axis not in image.axes
     }
-    image = replace(image, axes=letters, scale=scale, guessed=False)
+    times = image.times if "T" in same else ()
+    image = replace(image, axes=letters, scale=scale, times=times, guessed=False)
     return (
         image
         if image.channel_axis == before
-        else replace(image, channel_names=(), optics=(), classes=())
+        else replace(image, channel_names=(), optics=(), channel_colours=(), classes=())
     )
 
 

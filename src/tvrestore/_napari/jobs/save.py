@@ -75,6 +75,9 @@ def _image(results: list[RestoredLevels]) -> Image:
                 image,
                 channel_names=image.channel_names and tuple(image.channel_names[c] for c in kept),
                 optics=image.optics and tuple(image.optics[c] for c in kept),
+                channel_colours=tuple(
+                    image.channel_colours[c] for c in kept if image.channel_colours
+                ),
                 classes=tuple(i for i, c in enumerate(kept) if c in image.classes),
             )
     scale, earlier = {**image.scale, **recipe.scale}, recipe.previous or image.record
