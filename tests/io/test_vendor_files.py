@@ -61,7 +61,7 @@ def test_nd2(tmp_path):
         assert_array_equal(values, expected(file.asarray(), **options).swapaxes(1, 2))
         assert_allclose(voxel(image), file.voxel_size()[::-1])
         assert channels(image, "name") == [each.channel.name for each in file.metadata.channels]
-        assert all(name in outcome.err for name in file.custom_data)
+        assert {f"Nikon's {name}" for name in file.custom_data} <= {*outcome.files[0]["dropped"]}
     assert channels(image, "emission_wavelength") == [525, 700]
     assert channels(image, "excitation_wavelength") == [488, 561]
     (instrument,) = ome_types.from_tiff(tmp_path / "out.tif").instruments
