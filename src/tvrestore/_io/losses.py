@@ -19,8 +19,6 @@ _TRIVIA = {
     "the segments": "APP12 Ducky",
     "the attachments": "Thumbnail",
     "the rest of Zeiss's": "Version|Scaling|DisplaySetting",
-    "the rest of Leica's": "ViewerScaling",
-    "Nikon's": "LUTDataV1_0|AppInfo_V1_0|NDControlV1_0",
     "ImageJ's": "display range|fps",
     "the attributes": "_creator",
 }

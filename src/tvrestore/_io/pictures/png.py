@@ -112,7 +112,7 @@ def read(path: Path) -> Document:
 def _encode(values: NDArray[Any], **options: Any) -> io.BytesIO:
     if values.dtype.itemsize == 2 and values.ndim == 3:
         codecs = require("imagecodecs", "a 16-bit colour PNG")
-        return io.BytesIO(codecs.png_encode(np.ascontiguousarray(values)))
+        return io.BytesIO(codecs.png_encode(values.copy()))  # it checks even unused strides
     buffer = io.BytesIO()
     PIL.Image.fromarray(values).save(buffer, "PNG", **options)
     return buffer

@@ -23,7 +23,10 @@ _PHOTOMETRIC = {"grey": "minisblack", "inverted": "miniswhite", "rgb": "rgb", "c
 
 @dataclass(frozen=True)
 class Style:
-    """``samples`` is "contig", "separate" or None. ``options`` are for ``TiffWriter.write``."""
+    """``samples`` is "contig", "separate" or None. ``options`` are for ``TiffWriter.write``.
+
+    ``shaped`` says that tifffile describes the series itself.
+    """
 
     photometric: str
     samples: str | None
@@ -33,6 +36,7 @@ class Style:
     tile: tuple[int, int] | None = None
     tags: tuple[Any, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
+    shaped: bool = False
 
 
 def pixel_size(page: Any, unit: str | None = None) -> dict[str, Step]:

@@ -30,7 +30,7 @@ def _page_ndim(shape: Shape, style: Style) -> int:
     if style.samples:
         return 3
     ones = len(list(itertools.takewhile(lambda length: length == 1, shape[:1:-1])))
-    return min(2 + ones, len(shape))  # tifffile ignores trailing axes of length 1
+    return 2 + ones if style.shaped else 2  # tifffile then ignores trailing axes of length 1
 
 
 def _pages(shape: Shape, ndim: int) -> Iterator[Window]:
@@ -88,13 +88,14 @@ def _write_series(
         require("imagecodecs", f"{style.compression} compression")
     options["extratags"] = [*style.tags, *options.get("extratags", ())]
     options |= style.options | {"iccprofile": image.icc, "subifds": len(image.levels) or None}
+    style = replace(style, shaped=options.get("metadata") is not None)
     with scratch(path) as folder:
         pixels = spool(result.pieces, image.shape, result.dtype, folder / "0")
         _write_level(file, pixels, style, **options)
         for number, shape in enumerate(image.levels, 1):
             pieces = image.reduced(pixels, shape).pieces()
             pixels = spool(pieces, shape, result.dtype, folder / str(number % 2))
-            shaped: Any = {"metadata": {}} if options.get("metadata") is not None else {}
+            shaped: Any = {"metadata": {}} if style.shaped else {}
             _write_level(file, pixels, style, subfiletype=1, **shaped)
 
 
