@@ -18,9 +18,11 @@ from .._pipeline.request import (
     Weight,
 )
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .run import run
 
 
+@labelled
 @documented
 def denoise_tv_split_bregman(
     image: ArrayLike,
@@ -31,7 +33,7 @@ def denoise_tv_split_bregman(
     isotropic: bool = True,
     method: Literal["gauss-seidel", "amg"] = "gauss-seidel",
     krylov: int | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,

@@ -20,6 +20,7 @@ from .._pipeline.request import (
     Weight,
 )
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .psf_argument import blurs_for, refuse_joint
 from .run import run
 
@@ -67,6 +68,7 @@ def _method(method: Any, varying: bool, stabilizer: Any, krylov: Any) -> str:
     return "spectral"
 
 
+@labelled
 @documented
 def deblur_tv(
     image: ArrayLike,
@@ -81,7 +83,7 @@ def deblur_tv(
     method: Literal["auto", "spectral", "amg", "fixed-point"] = "auto",
     stabilizer: Literal["five-point", "diagonal"] | None = None,
     krylov: int | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,

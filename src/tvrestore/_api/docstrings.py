@@ -9,21 +9,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PARTS = {
     "image": """\
 image : array_like
-    Real numbers, in any number of dimensions. A dask array gives a lazy result, an
-    `xarray.DataArray` keeps its labels, and a masked array its mask.""",
+    Real numbers, in any number of dimensions. A dask array gives a lazy result, and a masked
+    array keeps its mask. An `xarray.DataArray` keeps its labels, units and encoding, and what its
+    ``_FillValue``, ``missing_value`` or ``nodata`` marks is invalid. An `xarray.Dataset` is
+    restored variable by variable.""",
     "shared": """\
-channel_axis : int, optional
-    The axis that holds colours or bands. It is never guessed.
+channel_axis : int or str, optional
+    The axis that holds colours or bands, or the name of that dimension. It is never guessed.
 channels : {"separate", "joint"}, optional
     Separate channels do not affect each other. Joint ones are scaled to equal noise and rotated
     to their principal components, each with its own weight, strongest first. That suits colour
     and multispectral images.
     An invalid sample is predicted from its pixel's other channels, which are then restored.
-axes : int or sequence of int, optional
+axes : int or str, or a sequence of those, optional
     The axes to smooth along; by default all but ``channel_axis``. The others form a stack of
     independent images that share one weight.
-spacing : sequence of float, optional
-    The pixel size along each of ``axes``, in any one unit.
+spacing : sequence of float, dict or "coords", optional
+    The pixel size along each of ``axes``, in any one unit. For a `xarray.DataArray` also a dict by
+    dimension, or "coords" for the steps of evenly spaced coordinates.
 mask : array_like of bool, optional
     True where pixels are valid; it is broadcast to the image. NaN, infinities and masked entries
     are invalid too. An invalid pixel influences nothing and comes back unchanged.
@@ -32,6 +35,7 @@ noise : float or NoiseModel, or a sequence with one for each channel, optional
 preserve_range : bool, optional
     Keep an integer image's values. Otherwise they are scaled as by `skimage.util.img_as_float`.
     ``weight`` and ``noise`` are in the units that result. Floats are never rescaled.
+    A `xarray.DataArray` that has units or nodata, or comes from a file, is scaled back afterwards.
 dtype : dtype, optional
     The type of the result: by default float32 for float16 and float32, and otherwise float64.
     An integer type undoes the input's scaling, then rounds and saturates.
@@ -46,7 +50,8 @@ return_info : bool, optional
 restored : ndarray
     In the shape of ``image``.
 info : Info
-    The tuned values and the accuracy reached, if ``return_info`` is set.""",
+    The tuned values and the accuracy reached, if ``return_info`` is set. For a `xarray.Dataset`,
+    a dict by variable.""",
 }
 
 

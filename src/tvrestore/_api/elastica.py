@@ -20,9 +20,11 @@ from .._pipeline.request import (
     auto_or_numbers,
 )
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .run import run
 
 
+@labelled
 @documented
 def denoise_elastica(
     image: ArrayLike,
@@ -33,7 +35,7 @@ def denoise_elastica(
     curvature: float | Sequence[float] | str = "auto",
     method: Literal["linearized", "gauss-seidel"] = "linearized",
     parameters: Mapping[str, float] | Sequence[float] | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,

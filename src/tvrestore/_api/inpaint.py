@@ -10,9 +10,11 @@ from .._methods.inpainting.rules import RULES
 from .._methods.inpainting.solver import Inpainting
 from .._pipeline.request import Axes, Callback, Channels, Noise, Request, Spacing, Weight
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .run import run
 
 
+@labelled
 @documented
 def inpaint_tv(
     image: ArrayLike,
@@ -23,7 +25,7 @@ def inpaint_tv(
     *,
     balance: float | None = None,
     directional: bool = True,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,
@@ -93,5 +95,5 @@ def inpaint_tv(
         image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
         preserve_range, dtype, workers, callback, return_info,
     )  # fmt: skip
-    source = request.source.to_fill(holes, request.given)
+    source = request.source.to_fill(holes)
     return run(replace(request, source=source), solver, RULES)

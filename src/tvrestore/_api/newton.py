@@ -19,9 +19,11 @@ from .._pipeline.request import (
     auto_or_numbers,
 )
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .run import run
 
 
+@labelled
 @documented
 def denoise_tv_newton(
     image: ArrayLike,
@@ -34,7 +36,7 @@ def denoise_tv_newton(
     method: Literal[
         "predictor-corrector", "primal-dual", "continuation", "fixed-point"
     ] = "predictor-corrector",
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,

@@ -11,12 +11,14 @@ from .._pipeline.sampling.crops import CropSampler
 from .._pipeline.source import Source
 from .._pipeline.stored import is_on_disk
 from .._progress import Reporter
+from .labelled.wrapper import labelled
 
 
+@labelled
 def estimate_noise(
     image: ArrayLike,
     *,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     axes: Axes = None,
     mask: ArrayLike | None = None,
     preserve_range: bool = False,
@@ -31,9 +33,10 @@ def estimate_noise(
     ----------
     image : array_like
         Real numbers, in any number of dimensions. Of a dask or zarr array only the sample is read.
-    channel_axis : int, optional
+        An `xarray.Dataset` gives a dict with an entry for each variable of intensities.
+    channel_axis : int or str, optional
         The axis that holds colours or bands.
-    axes : int or sequence of int, optional
+    axes : int or str, or a sequence of those, optional
         The axes of one image; by default all but ``channel_axis``. The others form a stack
         that shares one model.
     mask : array_like of bool, optional

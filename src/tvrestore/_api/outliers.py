@@ -16,9 +16,10 @@ from .._pipeline.layout import Layout
 from .._pipeline.request import Axes, Noise, noise_models
 from .._pipeline.sampling.crops import CropSampler
 from .._pipeline.source import Source
-from .._pipeline.stored import is_labelled, is_on_disk
+from .._pipeline.stored import is_on_disk
 from .._pipeline.units import Units
 from .._progress import Reporter
+from .labelled.wrapper import labelled
 
 _SIGNS = {"bright": (1,), "dark": (-1,), "both": (1, -1)}
 
@@ -57,12 +58,13 @@ def _searches(
     return tuple(searches)
 
 
+@labelled
 def find_outliers(
     image: ArrayLike,
     threshold: float = 3.5,
     *,
     kind: Literal["bright", "dark", "both"] = "bright",
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     axes: Axes = None,
     mask: ArrayLike | None = None,
     noise: Noise = None,
@@ -78,14 +80,14 @@ def find_outliers(
     ----------
     image : array_like
         Real numbers, in any number of dimensions. A dask or zarr array gives a lazy result, and an
-        `xarray.DataArray` keeps its coordinates.
+        `xarray.DataArray` or `xarray.Dataset` keeps its coordinates.
     threshold : float, optional
         How far a pixel must stand out, in standard deviations of the noise at its brightness.
     kind : {"bright", "dark", "both"}, optional
         Which outliers to look for.
-    channel_axis : int, optional
+    channel_axis : int or str, optional
         The axis that holds colours or bands. Each is searched by itself.
-    axes : int or sequence of int, optional
+    axes : int or str, or a sequence of those, optional
         The axes of one image; by default all but ``channel_axis``. Pixels are compared along the
         last two of them, since a camera's hot pixel is hot in every plane of a stack.
     mask : array_like of bool, optional
@@ -126,7 +128,4 @@ def find_outliers(
         found = flag_lazily(finder, source, halo)
     else:
         found = finder(source.image, source.mask)
-    if not is_labelled(image):
-        return found
-    labelled: Any = image
-    return type(labelled)(found, labelled.coords, labelled.dims)  # its units no longer apply
+    return found

@@ -18,6 +18,7 @@ from .._pipeline.request import (
     Weight,
 )
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .run import run
 
 
@@ -42,6 +43,7 @@ def _run(request: Request, solver: Relaxation) -> Any:
     return run(request, suited, RULES)
 
 
+@labelled
 @documented
 def denoise_tv_relaxed(
     image: ArrayLike,
@@ -53,7 +55,7 @@ def denoise_tv_relaxed(
     method: Literal["scheduled", "primal", "dual"] = "scheduled",
     relaxation: float | None = None,
     step: float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,
@@ -128,6 +130,7 @@ def denoise_tv_relaxed(
     return _run(request, solver)
 
 
+@labelled
 @documented
 def denoise_tv_high_order(
     image: ArrayLike,
@@ -140,7 +143,7 @@ def denoise_tv_high_order(
     method: Literal["scheduled", "primal"] = "scheduled",
     relaxation: float | None = None,
     step: float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,

@@ -13,7 +13,6 @@ from .._pipeline.restore import restore
 from .._pipeline.sampling.crops import CropSampler
 from .._pipeline.shortcut import restore_plain
 from .._pipeline.source import Source
-from .._pipeline.stored import is_labelled
 from .._pipeline.tune import tune
 from .._weights.tuning_sample import Refinement, Rule
 
@@ -66,8 +65,4 @@ def run(
                 threads,
                 return_info=request.return_info,
             )
-    if is_labelled(request.given):
-        result = request.given.copy(deep=False, data=result)
-        if result.dtype != request.given.dtype:  # how the input was packed no longer applies
-            result.encoding = {}
     return (result, info) if request.return_info else result

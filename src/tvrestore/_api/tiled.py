@@ -26,14 +26,14 @@ def restore_tiled(
     solver : callable
         One of this package's solvers, such as `denoise_tv_relaxed`.
     image : array_like
-        A NumPy, memory-mapped, zarr or dask array, an `xarray.DataArray`, or any object with
-        ``shape``, ``dtype`` and slicing that several threads may use.
+        A NumPy, memory-mapped, zarr or dask array, an `xarray.DataArray` or `xarray.Dataset`, or
+        any object with ``shape``, ``dtype`` and slicing that several threads may use.
     *args
         The solver's next arguments.
     chunks : "auto", int, sequence or dict, optional
         The chunks of the result: one size for the smoothed axes, one for each of those, one for
-        every axis, or a dict by axis; -1 is a whole axis. By default they are multiples of the
-        input's, chosen to fit about 400 MB with little overlap.
+        every axis, or a dict by axis or dimension; -1 is a whole axis. By default they are
+        multiples of the input's, chosen to fit about 400 MB with little overlap.
     depth : "auto", int, sequence or dict, optional
         The halo in pixels, given like ``chunks``. Only smoothed axes get one. By default it comes
         from the method and the iteration count, and is capped with a warning if impractical.
@@ -43,7 +43,7 @@ def restore_tiled(
     Returns
     -------
     restored : dask.array.Array
-        Inside a `xarray.DataArray` if ``image`` is one.
+        Inside a `xarray.DataArray` or `xarray.Dataset` if ``image`` is one.
     info : Info
         If ``return_info`` is set.
 

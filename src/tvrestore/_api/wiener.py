@@ -21,6 +21,7 @@ from .._pipeline.request import (
 )
 from .._pipeline.source import Source
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .run import run
 
 
@@ -49,6 +50,7 @@ def _blends(source: Source, value: Any) -> tuple[Blend | None, ...]:
     return (_blend(value),) * source.num_channels
 
 
+@labelled
 @documented
 def denoise_tv_wiener(
     image: ArrayLike,
@@ -58,7 +60,7 @@ def denoise_tv_wiener(
     *,
     strength: float = 1.0,
     blend: Sequence[float] | Sequence[Sequence[float]] | str = "auto",
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,

@@ -8,6 +8,7 @@ import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
 
+from .._conventions import names_classes
 from . import sidecars
 from .image import (
     NAMED_AXES,
@@ -24,7 +25,6 @@ from .pictures import metadata as pictures
 from .pixels import Arranged, LookedUp, Merged, Wrapped, whole
 from .problems import BadOutput, note, require, warn
 from .units import is_screen_resolution
-from .validity import names_classes
 
 _PICTURES = Kind.PNG, Kind.JPEG
 _TIFFS = Kind.TIFF, Kind.IMAGEJ, Kind.OME_TIFF
@@ -127,7 +127,7 @@ def _samples_as_channels(image: Image) -> Image:
     """What is known of a channel then holds for each of its colours."""
     count, samples, names = image.length("C"), image.length("S"), image.channel_names
     if len(names) == count and samples > 1:
-        words = _SAMPLES if image.colour == "rgb" else ()
+        words: tuple[str, ...] = _SAMPLES if image.colour == "rgb" else ()
         words += tuple(map(str, range(len(words) + 1, samples + 1)))
         names = tuple(f"{name} {word}".strip() for name in names for word in words[:samples])
     primaries = (*PRIMARIES, *[""] * samples)[:samples] if image.colour == "rgb" else ()

@@ -1,28 +1,15 @@
 """Alpha, classes and nodata: taken out of an image before it is restored, and put back after."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._conventions import CLASSES, beside, marker_in, near
 from .image import Image
 from .pixels import Pixels, Window
 from .problems import note
-
-# GDAL takes floats within a few units in the last place of the marker for the marker.
-_FLOAT_MARGIN = 2e-6
-_CLASSES = re.compile(
-    r"(f|cloud|land)?masks?|labels?|class(es|ification)?|flags?|segmentation|landcover|lulc|"
-    r"quality|qa\d*|bqa|qc|scl"
-)
-CLASS_ATTRIBUTES = frozenset(["flag_values", "flag_masks", "flag_meanings"])  # of CF
-
-
-def names_classes(name: str) -> bool:
-    """Whether a band or a variable is named as classes or flags are, such as QA_PIXEL."""
-    return any(map(_CLASSES.fullmatch, re.split("[^a-z0-9]+", name.lower())))
 
 
 def with_classes(image: Image) -> Image:
@@ -30,7 +17,7 @@ def with_classes(image: Image) -> Image:
     names = image.channel_names
     if image.channel_axis is None or len(names) != image.shape[image.channel_axis]:
         return image
-    found = {index for index, name in enumerate(names) if _CLASSES.fullmatch(name.lower())}
+    found = {index for index, name in enumerate(names) if CLASSES.fullmatch(name.lower())}
     found = found.union(image.classes) - {image.alpha}
     if len(found) == len(names) - (image.alpha is not None):
         found = set()  # then nothing would be left to restore, which cannot be what was meant
@@ -42,27 +29,8 @@ def note_copied(names: list[str]) -> None:
         note(f"taken for classes, flags or coordinates, and copied: {', '.join(names)}.")
 
 
-def marker_in(dtype: np.dtype[Any], nodata: float) -> float:
-    """The nodata value as a type of floats holds it; NaN if it is out of that type's range."""
-    if dtype.kind != "f":
-        return nodata
-    with np.errstate(over="ignore"):
-        marker = float(dtype.type(nodata))
-    return marker if np.isinf(marker) == np.isinf(nodata) else np.nan
-
-
 def _along(window: Window, axis: int, part: Any) -> Window:
     return (*window[:axis], part, *window[axis + 1 :])
-
-
-def _near(values: NDArray[Any], marker: float) -> tuple[NDArray[np.bool_], float]:
-    """Where a reader may take values for the marker, and how far away it will not."""
-    if values.dtype.kind != "f":
-        return values == marker, 1
-    limits = np.finfo(values.dtype)
-    step = max(abs(marker) * max(_FLOAT_MARGIN, float(limits.eps)), float(limits.tiny))
-    with np.errstate(over="ignore", invalid="ignore"):
-        return (abs(values - marker) < step) | (values == marker), step
 
 
 class Measured(Pixels):
@@ -113,13 +81,12 @@ class Measured(Pixels):
         """Leave the marker on just the unfilled pixels that had it, also in another type."""
         marker, invalid = marker_in(result.dtype, nodata), self._invalid(before) & ~filled
         before = np.asarray(before)
-        near, step = _near(result, marker)
-        if np.isfinite(marker) and (hit := near & ~invalid).any():
-            result = result.copy()  # move them back towards where they were, or towards zero
-            up = np.where(before[hit] == marker, marker <= 0, before[hit] > marker)
-            result[hit] = np.where(up, marker + step, marker - step)
+        marked, step = near(result, marker)
+        if np.isfinite(marker) and (hit := marked & ~invalid).any():
+            result = result.copy()
+            result[hit] = beside(marker, step, before[hit])
         if result.dtype != before.dtype:
-            had = invalid & _near(before, nodata)[0]
+            had = invalid & near(before, nodata)[0]
             result = np.where(had, result.dtype.type(marker), result)
         return result
 

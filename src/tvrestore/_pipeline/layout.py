@@ -16,6 +16,10 @@ _MAX_ASPECT = 1e6
 
 
 def _axis(name: str, value: Any, ndim: int) -> int:
+    if isinstance(value, str):
+        raise TypeError(
+            f"{name} names {value!r}, but only a DataArray's axes have names. Pass an int."
+        )
     axis = integer(name, value, -math.inf)
     if not -ndim <= axis < ndim:
         raise np.exceptions.AxisError(
@@ -35,6 +39,11 @@ def _smoothed(axes: Any, ndim: int, channel: int | None) -> list[int]:
 
 
 def _relative(spacing: Any, count: int) -> list[float]:
+    if isinstance(spacing, str | dict):
+        raise TypeError(
+            f"{shown('spacing', spacing)} is not a number. Pass one for each smoothed axis or, for "
+            "a DataArray, 'coords' or a dict by dimension."
+        )
     sizes = list(spacing) if is_sequence(spacing) else [spacing] * count
     if len(sizes) != count:
         raise ValueError(

@@ -1,6 +1,6 @@
 """The arguments that all solvers share, checked in one place."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, TypeVar
@@ -17,8 +17,8 @@ from .tile_options import Tiled, TileOptions
 
 Weight = float | Sequence[float] | str
 Channels = Literal["separate", "joint"]
-Axes = int | Sequence[int] | None
-Spacing = float | Sequence[float] | None
+Axes = int | str | Sequence[int | str] | None
+Spacing = float | Sequence[float] | Mapping[str, float] | Literal["coords"] | None
 Noise = float | NoiseModel | Sequence[float | NoiseModel] | None
 Callback = Callable[[Progress], object] | None
 
@@ -79,7 +79,7 @@ class Request:
     Attributes
     ----------
     given : object
-        The image as the caller gave it, with any labels.
+        The image as the caller gave it.
     weight : str or tuple of float
         The name of a rule, or a number for each channel.
     workers : int or None
@@ -104,7 +104,7 @@ class Request:
         weight: Weight,
         eps: float,
         max_num_iter: int,
-        channel_axis: int | None,
+        channel_axis: int | str | None,
         channels: Channels,
         axes: Axes,
         spacing: Spacing,

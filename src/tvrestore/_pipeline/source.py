@@ -12,8 +12,6 @@ from .units import Units
 
 def _as_array(name: str, value: Any, lazy: bool) -> Any:
     """A dask array, a masked array or a plain one; if ``lazy``, also a `Stored` one."""
-    if is_labelled(value):
-        value = value.data
     if is_dask(value):
         if np.isnan(value.shape).any():
             raise ValueError(f"{name} has chunks of unknown size. Call its compute_chunk_sizes().")
@@ -32,12 +30,7 @@ def _as_array(name: str, value: Any, lazy: bool) -> Any:
 _MEANINGS = {"mask": "where pixels are valid", "holes": "where to fill"}
 
 
-def _checked_mask(
-    mask: Any, image: Any, shape: tuple[int, ...], lazy: bool, name: str = "mask"
-) -> Any:
-    if is_labelled(mask) and is_labelled(image) and set(mask.dims) <= set(image.dims):
-        missing = [dim for dim in image.dims if dim not in mask.dims]
-        mask = mask.expand_dims(missing).transpose(*image.dims)
+def _checked_mask(mask: Any, shape: tuple[int, ...], lazy: bool, name: str = "mask") -> Any:
     if is_labelled(mask):
         mask = mask.data
     store = zarr_behind(mask) if is_dask(mask) else mask
@@ -97,25 +90,22 @@ class Source:
         shape, lazy = array.shape, not isinstance(array, np.ndarray)
         units = Units.of(array.dtype, preserve_range, dtype)
         layout = Layout.of(shape, channel_axis, axes, spacing)
-        mask = None if mask is None else _checked_mask(mask, image, shape, lazy)
+        mask = None if mask is None else _checked_mask(mask, shape, lazy)
         num_channels = 1 if layout.channel is None else shape[layout.channel]
         return cls(array, mask, layout, units, lazy, num_channels, layout.image_shape(shape))
 
-    def to_fill(self, holes: Any, given: Any) -> "Source":
-        """Check the ``holes`` of the image that was ``given``. They may lack its channel axis."""
+    def to_fill(self, holes: Any) -> "Source":
+        """Check the ``holes``, which may lack the channel axis."""
         if holes is None:
             return replace(self, fills=True)
         shape, channel = self.image.shape, self.layout.channel
-        by_name = is_labelled(holes) and is_labelled(given)
-        if channel is not None and not by_name:
+        if channel is not None:
             plane = shape[:channel] + shape[channel + 1 :]
             if np.shape(holes) == plane:
-                holes = _checked_mask(holes, None, plane, self.lazy, "holes")
+                holes = _checked_mask(holes, plane, self.lazy, "holes")
                 if isinstance(holes, Stored):
                     import dask.array
 
                     holes = dask.array.from_array(holes.store, name=False)
                 holes = np.expand_dims(holes, channel)
-        return replace(
-            self, fills=True, holes=_checked_mask(holes, given, shape, self.lazy, "holes")
-        )
+        return replace(self, fills=True, holes=_checked_mask(holes, shape, self.lazy, "holes"))

@@ -21,6 +21,11 @@ def is_labelled(array: Any) -> bool:
     return isinstance(array, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
+def is_dataset(value: Any) -> bool:
+    """Whether this is an `xarray.Dataset`."""
+    return isinstance(value, getattr(sys.modules.get("xarray"), "Dataset", ()))
+
+
 @dataclass(frozen=True)
 class Stored:
     """Anything with a shape, a NumPy dtype and slicing, which must not be read all at once."""

@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import TiffFileError
 
+from ..._conventions import CLASS_ATTRIBUTES, marker_in, names_classes
 from ..image import Document, Extra, Image, Kind, Restore, present
 from ..pixels import Pixels, Window, windows
 from ..problems import BadInput, note, reason
 from ..raw import spool
 from ..staging import scratch
 from ..units import steps
-from ..validity import CLASS_ATTRIBUTES, marker_in, names_classes
 from . import gdal, inventory
 from .gdal import has_mask, open_raster, rasterio
 from .reader import is_ramp

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
+from ..._conventions import names_classes
 from .. import sidecars
 from ..image import Document, Extra, Image, Kind, check_size, checked, guessed_axes, named, present
 from ..pixels import LookedUp
 from ..problems import BadInput, MissingLibrary, note, require, warn
-from ..validity import names_classes
 from . import imagej, instruments, inventory
 from .ome import OmeXml, check_planes, companion_of, first_file
 from .series import CLASSIC_LIMIT, Source, check_pages, pixels_of

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..._conventions import CHANNEL_NAMES, intensities, is_flagged
 from ..image import Document, Image, Kind, Restore, named, unlabelled
 from ..problems import BadInput
 from ..validity import note_copied
@@ -16,7 +17,7 @@ from .stores import Place, zarr
 _NAMES = {
     "T": "t time frame",
     "Z": "z depth plane slice",
-    "C": "c channel channels band bands",
+    "C": " ".join(CHANNEL_NAMES),
     "Y": "y row lat latitude",
     "X": "x col column lon longitude",
     "S": "s rgb rgba sample",
@@ -56,9 +57,8 @@ def _variables(root: Place) -> dict[str, tuple[Place, Any]]:
         for name, (at, array) in arrays.items()
         if array.ndim > 1 and array.dtype.kind in "iuf" and at.name not in coordinates
     }
-    measured = {name: pair for name, pair in planes.items() if not conventions.is_flagged(pair[1])}
-    likely = {n: p for n, p in measured.items() if not conventions.is_named_as_classes(n, p[1])}
-    if not (chosen := likely or measured):
+    described = {name: (array.attrs, array.dtype) for name, (_, array) in planes.items()}
+    if not (chosen := {name: planes[name] for name in intensities(described)}):
         raise BadInput("is a zarr group with no array of intensities in two or more dimensions.")
     note_copied([name for name in planes if name not in chosen])
     return chosen
@@ -70,7 +70,7 @@ def _read(path: Path, root: Place) -> Document:
     node = stores.open_node(root)
     if not isinstance(node, zarr.Array):
         images = tuple(_image(name, *pair) for name, pair in _variables(root).items())
-    elif conventions.is_flagged(node):
+    elif is_flagged(node.attrs):
         raise BadInput("holds classes, dates or places, as its attributes say, not intensities.")
     else:
         images = (_image("", root, node),)

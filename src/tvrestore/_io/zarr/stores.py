@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._conventions import marker_in
 from ..image import RECORD_KEY, Extra, Image, Result, named
 from ..pixels import Piece, Shape, Window, Wrapped
 from ..problems import require
 from ..staging import ZARR_DOCUMENTS, is_zarr
-from ..validity import marker_in
 from . import conventions
 from .zipped import Member
 
