@@ -22,6 +22,7 @@ from .._pipeline.request import (
 )
 from .._pipeline.sampling.crops import CropSampler
 from .docstrings import documented
+from .labelled.wrapper import labelled
 from .psf_argument import light_psfs_for
 from .run import run
 
@@ -45,6 +46,7 @@ def _backgrounds(background: Any, request: Request) -> tuple[float, ...]:
     return tuple(estimate_background(*each) for each in crops)
 
 
+@labelled
 @documented
 def deconvolve(
     image: ArrayLike,
@@ -56,7 +58,7 @@ def deconvolve(
     regularizer: Literal["roughness", "tv"] = "roughness",
     background: float | tuple[float, ...] | list[float] | Literal["auto"] = "auto",
     boundary: Literal["unknown", "reflect", "wrap"] = "unknown",
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     channels: Channels = "separate",
     axes: Axes = None,
     spacing: Spacing = None,
