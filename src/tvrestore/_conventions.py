@@ -101,6 +101,8 @@ def _number(value: Any) -> float:
 def numbers(attributes: Attributes, stored: np.dtype[Any], value: Any) -> list[float]:
     """An attribute's one or more numbers, in the type that the array's values are meant to have."""
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str):  # GDAL's tags hold lists as "{0,100}" or "0, 100"
+        value = [each for each in re.findall(r"[^\s,{}()\[\]]+", value) if each.lower() != "none"]
     entries = value if isinstance(value, list | tuple) else [value]
     values, meant = [_number(e) for e in entries if e is not None], meant_dtype(attributes, stored)
     if meant.kind != stored.kind:

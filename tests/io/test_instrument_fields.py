@@ -227,6 +227,8 @@ def test_imagejs_colours_go_to_ome_and_back():
     denoise("out.ome.zarr", "back.tif", weight=0)
     with tifffile.TiffFile("back.tif") as file:
         assert_array_equal(file.imagej_metadata["LUTs"], tables)
+    tifffile.imwrite("one.tif", GREY.astype("u1"), imagej=True, colormap=tables[0] * np.uint16(257))
+    assert converted("one.tif", "one.ome.tif")[1].images[0].pixels.channels[0] == channels[0]
 
 
 @pytest.mark.parametrize("padding", [0, 2])

@@ -118,6 +118,7 @@ def test_no_function_of_an_image_is_left_out():
         {"nodata": "-32768"},
         {"nodatavals": (-32768.0,)},
         {"valid_min": 0},
+        {"valid_range": "0, 1000", "nodata": "None"},
     ],
 )
 def test_marked_pixels_are_missing(attributes, lazy):
@@ -283,7 +284,7 @@ def with_places(y, **attributes):
         (with_places(np.arange(24).astype("M8[D]")), {"spacing": "coords"}, "one unit"),
         (plane(HEIGHTS), {"spacing": {"y": 1}}, "each of"),
         (plane(HEIGHTS, _FillValue=-9999), {"dtype": "u1"}, "cannot hold"),
-        (plane(HEIGHTS, nodata="none"), {}, "no number"),
+        (plane(HEIGHTS, nodata="sea"), {}, "no number"),
         (plane(HEIGHTS).to_dataset(), {"axes": (0, 1)}, "Pass names"),
         (plane(GAP).to_dataset(), {}, "no intensities"),
         (HEIGHTS, {"axes": "x"}, "DataArray"),

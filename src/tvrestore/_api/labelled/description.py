@@ -38,7 +38,7 @@ def _retyped(entries: dict[Any, Any], old: np.dtype[Any], new: np.dtype[Any]) ->
                 )
         if values:
             typed = np.array(values, new)
-            found[key] = typed if np.ndim(entries[key]) else typed[0]
+            found[key] = typed if np.ndim(entries[key]) or len(typed) > 1 else typed[0]
         elif entries[key] is not None:
             del found[key]
     return found
@@ -56,7 +56,7 @@ def described(image: Any, output: np.dtype[Any], is_chosen: bool) -> Description
     is_decoded = bool(_SCALING & encoding.keys())
     as_stored = output == stored and not is_decoded if is_chosen else _TYPES & encoding.keys()
     unsigned = cf.meant_dtype(attributes, image.dtype).kind != image.dtype.kind
-    if as_stored and stored.kind != "b" and not (unsigned or _BY_BAND & encoding.keys()):
+    if as_stored and image.dtype.kind != "b" and not (unsigned or _BY_BAND & encoding.keys()):
         return attributes, encoding | ({} if output == stored else {"dtype": stored})
     if not (is_chosen or _TYPES & encoding.keys() or output != image.dtype):
         return attributes, encoding

@@ -51,6 +51,8 @@ def _tint(table: Any) -> str:
 
 
 def _channel_colours(image: Image, tables: Any) -> tuple[str, ...]:
+    if tables is None and image.native.colormap is not None:  # one channel's is the TIFF's own
+        tables = image.native.colormap >> 8
     tables = [tables] if isinstance(tables, np.ndarray) else tables or ()
     return () if "S" in image.axes else if_stated(map(_tint, tables), image.length("C"))
 

@@ -154,6 +154,8 @@ def _as_imagej(document: Document, file: Any) -> Document:
     first, metadata = file.pages.first, file.imagej_metadata
     image = imagej.described(document.images[0], first, metadata)
     extras = {**document.extras, **imagej.extras(metadata, image)}
+    if image.channel_colours and all(image.channel_colours):
+        extras.pop(("the colour table", ""), None)
     native = first.imagej_description, metadata
     return replace(document, images=(image,), extras=extras, native=native)
 

@@ -59,5 +59,7 @@ def retyped(array: Any, dtype: np.dtype[Any]) -> dict[str, Any]:
         if key == "_FillValue" and dtype.kind == "f" and array.metadata.zarr_format == 3:
             values = [base64.b64encode(cf.DOUBLE.pack(each)).decode() for each in values]
         if values:
-            attributes[key] = values if isinstance(attributes[key], list) else values[0]
+            attributes[key] = (
+                values if isinstance(attributes[key], list) or values[1:] else values[0]
+            )
     return attributes
