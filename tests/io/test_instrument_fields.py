@@ -271,6 +271,11 @@ def test_an_nd2_gives_the_laser_before_the_dyes_peak():
     assert (found.excitation, found.emission, found.kind) == (0.405, 0.461, "confocal")
 
 
+def test_an_nd2_gives_the_laser_that_was_on_before_that_of_its_filter():
+    dic, fitc = formats.read(data_path("vendor/dic_and_fitc.nd2")).images[0].optics
+    assert (dic.excitation, fitc.excitation) == (None, 0.488)  # both filters say 405 nm
+
+
 def test_the_binary_layers_of_an_nd2_are_named_without_being_decoded():
     layer = makers.variant({"BinaryMetadata_v1": {"a": {"FileTag": "Cells", "Name": "cells"}}})
     empty = bytes(4) + zlib.compress(struct.pack("<3I16x", 3, 4000, 4000))
