@@ -1,6 +1,6 @@
 """The public search for outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import choice, number
 from .._jit.threads import Threads, default_workers
-from .._noise.crops import Crops
-from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
-from .._noise.outliers.search import REACH, OutlierSearch, blatant, compared_axes
+from .._noise.outliers.noise import noise_beside_outliers
+from .._noise.outliers.search import REACH, OutlierSearch, compared_axes
 from .._pipeline.images import Images
 from .._pipeline.layout import Layout
 from .._pipeline.request import Axes, Noise, noise_models
@@ -49,10 +48,8 @@ def _searches(
     for channel in range(source.num_channels):
         step = source.units.factor if source.image.dtype.kind in "iu" else 0.0
         if noise is None:
-            values, valid = sampler.crops([channel]).channel(0)
-            spikes, step = blatant(values, valid, step, axes)
-            rest = ~spikes if valid is None else valid & ~spikes
-            model = fit_noise(Crops(values, None if rest.all() else rest, source.layout.spacing))
+            crops = replace(sampler.for_noise(channel), places=(), frames=None)
+            model, step = noise_beside_outliers(crops, step, axes)
         else:
             model = noise[channel]
         searches.append(OutlierSearch(model, threshold, signs, step, axes))
@@ -75,7 +72,7 @@ def find_outliers(
 
     An outlier lies far beyond the second most extreme of its neighbours. Up to four that touch
     are found too, unless they form a square. Edges, lines and texture are spared, and so is a real
-    spot, which lifts the pixels around it.
+    spot, which lifts the pixels around it. Single photons are signal, and are spared too.
 
     Parameters
     ----------
@@ -95,7 +92,8 @@ def find_outliers(
         True where pixels are valid. NaN, infinities and masked entries are invalid too. An invalid
         pixel is no outlier, and influences nothing.
     noise : float or NoiseModel, or a sequence with one for each channel, optional
-        A standard deviation or a model. By default it is estimated, without the outliers.
+        A standard deviation or a model. By default it is estimated, without the outliers. A
+        model's ``field`` is not used.
     preserve_range : bool, optional
         Keep an integer image's values. Otherwise they are scaled as by
         `skimage.util.img_as_float`. ``noise`` is in the units that result.

@@ -4,10 +4,12 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
 from .model import NoiseModel
 
+_QUIET, _REPEATS = 0.3, 0.25  # of a large jump between lines; and the share of lines that jump less
 WEAKEST = 0.12  # a correlation that can be told from the error of its estimate
 
 
@@ -63,3 +65,20 @@ def correlated(white: Field, lags: Field, axis: int) -> Field:
     gain = np.sqrt(power / power.mean())[: len(circle) // 2 + 1].astype(white.dtype)
     lines = np.fft.irfft(np.fft.rfft(np.moveaxis(white, axis, -1)) * gain, len(circle))
     return np.ascontiguousarray(np.moveaxis(lines, -1, axis))
+
+
+def repeated_lines(stack: Field, axis: int) -> NDArray[np.intp] | None:
+    """For a stack that was enlarged by repeating lines across an axis, the number of each before.
+
+    It is None unless many lines have the noise of their neighbour.
+    """
+    lines = np.moveaxis(stack, axis, 1).reshape(len(stack), stack.shape[axis], -1)
+    if min(lines.shape[1:]) < 8:
+        return None
+    lines = lines[:, :, :: max(lines.shape[2] // 16, 1)]
+    jumps = np.sort(np.abs(np.diff(lines, axis=1)))[..., lines.shape[2] // 2]
+    repeats = jumps < _QUIET * np.sort(jumps)[:, -(jumps.shape[1] // 7), None]
+    if repeats.mean() < _REPEATS:
+        return None
+    numbers = np.insert(np.cumsum(~repeats, axis=1), 0, 0, axis=1)
+    return numbers.reshape([n if a in (0, axis) else 1 for a, n in enumerate(stack.shape)])

@@ -83,7 +83,7 @@ def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit 
     fit = _Fit(level, spectrum.variance, lags)
     signs = signs_of_scene(blocks, spectrum, spectrum.variance / level.picture_variance(blocks))
     if signs.is_noise:
-        return fit
+        return fit._replace(variance=fit.variance * signs.without_texture)
     floor = _floor(source, small)
     if floor and signs.may_be_noise and fit.mean_variance > _WORTH_SAYING**2 * floor.mean_variance:
         warn(

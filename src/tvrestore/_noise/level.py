@@ -14,11 +14,12 @@ from numpy.polynomial.polynomial import polyval, polyvander
 
 from .._linalg.arrays import Field
 from .blocks.blocks import Blocks
+from .blocks.frequencies import STRUCTURE
 from .model import NoiseModel
 from .points import Bins, Points
 
-_BRIGHTNESS_BINS, _POSITION_BINS = 13, 8
 _CONSTANT, _NO_FIELD = NoiseModel(a=1.0), (0.0, 0.0, 0.0)
+_SETTLED = 0.1  # a relative change of one factor that leaves the choice of blocks as it is
 _LEAST = 0.01  # of the quietest point: a law is not followed further down
 # `python -m benchmarks.noise_constants` varies these.
 ROUNDS = 3
@@ -140,24 +141,27 @@ def _field(points: Points) -> tuple[float, ...]:
 
 def fit_level(blocks: Blocks, white: bool) -> Level:
     """Unless the noise must be ``white``, it has any spectrum that is the same everywhere."""
-    bins = [Bins.of(blocks.mean, _BRIGHTNESS_BINS, fine_ends=True)]
-    bins += [Bins.of(along, _POSITION_BINS) for along in blocks.centres]
+    bins = [Bins.by_brightness(blocks.mean), *map(Bins.by_position, blocks.centres)]
     level, field = Level.even(blocks), [_NO_FIELD] * len(blocks.centres)
     factors: list[Any] = [1.0] * len(bins)
-    for _ in range(ROUNDS):
-        for index, each in enumerate(bins):
-            if len(each.sizes) < (4 if index else 3):
-                continue
-            others = level.variance / factors[index]
-            points = each.points(blocks, level.variance, others, white)
-            if index:
-                field[index - 1] = terms = _field(points)
-                factors[index] = np.exp(polyval(each.key, terms)) if any(terms) else 1.0
-            else:
-                level = _with_law(level, points, blocks)
-                factors[0] = 1.0 if level.law.is_constant else level.by_brightness(blocks.mean)
+    order = np.argsort(blocks.bands[STRUCTURE])
+    stale = {index for index, each in enumerate(bins) if len(each) >= (4 if index else 3)}
+    usable = set(stale)
+    for index in list(range(len(bins))) * ROUNDS:
+        if index not in stale:
+            continue
+        stale.remove(index)
+        before, others = factors[index], level.variance / factors[index]
+        points = bins[index].points(blocks, order, others, white)
+        if index:
+            field[index - 1] = terms = _field(points)
+            factors[index] = np.exp(polyval(bins[index].key, terms)) if any(terms) else 1.0
+        else:
+            level = _with_law(level, points, blocks)
+            factors[0] = 1.0 if level.law.is_constant else level.by_brightness(blocks.mean)
+        if np.ndim(before) or np.ndim(factors[index]):
             level = replace(level, variance=others * factors[index])
-        level = replace(level, field=tuple(field) if np.any(field) else ())
-        if level.is_even:
-            return Level.even(blocks)
-    return level
+            order = np.argsort(blocks.bands[STRUCTURE] / level.variance)
+            if np.log(factors[index] / before).std() > _SETTLED:
+                stale = set(usable)
+    return replace(level, field=tuple(field)) if np.any(field) else level

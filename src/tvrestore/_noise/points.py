@@ -7,13 +7,14 @@ larger is its error.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
-from .blocks.blocks import Blocks, fading
+from .blocks.blocks import Blocks
 from .blocks.frequencies import HIGH, STRUCTURE, UPPER
 from .blocks.survey import Indices
 
-_MIN_IN_BIN = 60
+_BRIGHTNESS_BINS, _POSITION_BINS, _MIN_IN_BIN = 13, 8, 60
 _TIE = 1e-5  # blocks whose keys are this close share a bin, whatever their rounding
 # `python -m benchmarks.noise_constants` varies these.
 FLATTEST = 0.2  # the share of a bin that gives its point
@@ -36,56 +37,63 @@ def _quartile(values: Field) -> float:
     return float(np.sort(values)[len(values) // 4])
 
 
-class Bins(NamedTuple):
-    """Blocks in the order of a ``key``: their numbers, bin after bin, and how many each bin has."""
+class Bins:
+    """Blocks in ranges of a ``key``. A bin that has too few of them gives no point."""
 
-    key: Field
-    members: Indices
-    sizes: Indices
+    def __init__(self, key: Field, labels: NDArray[np.uint8]) -> None:
+        self.key, self._labels = key, labels
+        sizes = np.bincount(labels)
+        large = 2 * sizes >= _MIN_IN_BIN
+        counts = np.maximum(FLATTEST * sizes[large], _MIN_IN_BIN / 2).astype(int)
+        self._firsts, self._owner = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
+        ranks = np.arange(counts.sum()) - self._firsts[self._owner]
+        self._flattest = (np.cumsum(sizes) - sizes)[large][self._owner] + ranks
+        # They fade out, so that rounding, which may swap two ranks, barely changes a mean.
+        weights = np.minimum(3 - 3 * ranks / counts[self._owner], 1)
+        self._weights = weights / np.add.reduceat(weights, self._firsts)[self._owner]
+
+    def __len__(self) -> int:
+        return len(self._firsts)
 
     @classmethod
-    def of(cls, key: Field, count: int, fine_ends: bool = False) -> "Bins":
-        """Of equal size. With ``fine_ends`` the outer ones are halved again and again."""
-        count = max(min(count, len(key) // _MIN_IN_BIN), 1)
-        ends = [len(key) * i // count for i in range(1, count // 2 + 1)]
-        while fine_ends and ends and ends[0] >= 2 * _MIN_IN_BIN:
+    def by_brightness(cls, mean: Field) -> "Bins":
+        """Of equal size, with the outer ones halved again and again to reach the extremes."""
+        count = max(min(_BRIGHTNESS_BINS, len(mean) // _MIN_IN_BIN), 1)
+        ends = [len(mean) * i // count for i in range(1, count // 2 + 1)]
+        while ends and ends[0] >= 2 * _MIN_IN_BIN:
             ends.insert(0, ends[0] // 2)
-        order = np.argsort(key)
-        ranked, ranks = key[order], np.array(ends, np.intp)
-        edges = [np.array([-np.inf, np.inf]), ranked[ranks - 1] + _TIE, ranked[-ranks] - _TIE]
-        sizes = np.diff(np.searchsorted(ranked, np.sort(np.concatenate(edges))))
-        large = 2 * sizes >= _MIN_IN_BIN
-        return cls(key, order[np.repeat(large, sizes)], sizes[large])
+        order = np.argsort(mean)
+        ranked, ranks = mean[order], np.array(ends, np.intp)
+        edges = np.sort(np.r_[-np.inf, ranked[ranks - 1] + _TIE, ranked[-ranks] - _TIE, np.inf])
+        labels, sizes = np.empty(len(mean), np.uint8), np.diff(np.searchsorted(ranked, edges))
+        labels[order] = np.arange(len(sizes), dtype=np.uint8).repeat(sizes)
+        return cls(mean, labels)
 
-    def _flattest(self, scores: Field) -> tuple[Indices, Indices, Field]:
-        """As `flattest` for each bin: the blocks, their bins, and weights that add to 1 in each."""
-        scores, limits, start = scores[self.members], [], 0
-        for size in self.sizes.tolist():
-            ranked = np.sort(scores[start : start + size])
-            count, start = min(size, max(_MIN_IN_BIN // 2, round(FLATTEST * size))), start + size
-            limits.append((ranked[-1 if count == size else count // 2], ranked[count - 1]))
-        middle, last = np.array(limits).T
-        chosen = np.flatnonzero(scores <= np.repeat(last, self.sizes))
-        owner = np.repeat(np.arange(len(last)), self.sizes)[chosen]
-        weights = fading(scores[chosen], middle[owner], last[owner])
-        return self.members[chosen], owner, weights / np.bincount(owner, weights)[owner]
+    @classmethod
+    def by_position(cls, place: Field) -> "Bins":
+        """Of equal width, over the part of an axis that has blocks."""
+        count = min(_POSITION_BINS, len(place) // _MIN_IN_BIN)
+        low, high = place.min(), place.max()
+        return cls(place, ((place - low) * (count / (high - low + _TIE))).astype(np.uint8))
 
-    def points(self, blocks: Blocks, level: Field, others: Field, white: bool) -> Points:
-        """The variance over some ``others`` of the factors in the blocks' ``level``."""
-        chosen, owner, weights = self._flattest(blocks.bands[STRUCTURE] / level)
+    def _mean(self, values: Field) -> Field:
+        return np.add.reduceat(values * self._weights, self._firsts, axis=-1)
 
-        def mean(values: Field) -> Field:
-            return np.bincount(owner, values * weights)
+    def points(self, blocks: Blocks, order: Indices, others: Field, white: bool) -> Points:
+        """The variance over some ``others`` of its factors. ``order`` has the flattest block first.
 
-        bands, key = blocks.bands[:, chosen] / others[chosen] + 1e-30, self.key[chosen]
-        band, place = UPPER if white else HIGH, mean(key)
-        structure, variance, higher = (mean(bands[k]) for k in (STRUCTURE, band, band + 1))
-        scatter = _quartile(mean((bands[band] / variance[owner] - 1) ** 2))
-        chance = np.sqrt(scatter * mean(weights) * blocks.overlap)
-        fall, crowding = np.log(variance / higher), structure / variance
-        if not white:  # what all bins show may be the noise's own colour
+        Unless the noise must be ``white``, it has any spectrum that is the same in all bins.
+        """
+        chosen = order[np.argsort(self._labels[order], kind="stable")[self._flattest]]
+        bands, key = blocks.bands.take(chosen, 1) / others[chosen] + 1e-30, self.key[chosen]
+        band, place, power = UPPER if white else HIGH, self._mean(key), self._mean(bands)
+        variance = power[band]
+        scatter = _quartile(self._mean(np.square(bands[band])) / variance**2) - 1
+        chance = np.sqrt(max(scatter, 0) * blocks.overlap * self._mean(self._weights))
+        fall, crowding = np.log(variance / power[band + 1]), power[STRUCTURE] / variance
+        if not white:
             fall, crowding = fall - max(_quartile(fall), 0), crowding / max(_quartile(crowding), 1)
-        texture = np.expm1(FALL * np.clip(fall - chance / 2, 0, 2)) / 2
+        texture = np.expm1(FALL * (fall - chance / 2).clip(0, 2)) / 2
         texture += CROWDING * np.sqrt(np.maximum(crowding - 0.8, 0))
-        spread = mean((key - place[owner]) ** 2)
+        spread = self._mean(np.square(key - place[self._owner]))
         return Points(place, spread, variance, np.hypot(chance, MODEL_ERROR), texture)

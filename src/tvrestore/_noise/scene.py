@@ -13,7 +13,6 @@ import numpy as np
 
 from .._linalg.arrays import Field
 from .blocks.blocks import Blocks, flattest
-from .blocks.frequencies import cosine_matrix
 from .spectrum import Spectrum, ring, shading
 from .white import sparseness
 
@@ -23,8 +22,9 @@ LATE_FALL, ANY_FALL = 1.3, 0.35  # an early fall may be so many times the late o
 FLOOR = 0.7  # the logarithm of a white floor over the model, for noise as strong as the picture
 SHARE = 0.67  # of the picture's variance
 TWO_TONED = 0.25
-UNEVEN = 0.7
-SPARSE = 0.33
+UNEVEN = 1.5
+SPARSE = 0.5
+EVEN, DISCOUNT = 0.3, 1.5  # the unevenness of noise itself, and what more of it costs
 ROUGH_TOP = 3.0  # how much a top that is no noise excuses the spectrum's shape
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
 _SKEWED = 0.25  # the skewness of speckle with 64 looks
@@ -62,16 +62,22 @@ class Signs(NamedTuple):
         return math.hypot(*self) < 1
 
     @property
+    def without_texture(self) -> float:
+        """The share of the spectrum that is noise. Texture adds about as much as it is uneven."""
+        return math.exp(-DISCOUNT * max(self.uneven * UNEVEN - EVEN, 0))
+
+    @property
     def may_be_noise(self) -> bool:
         """Whether it is an even Gaussian field, so that only its shape or size is in doubt."""
-        return math.hypot(self.uneven, self.sparse, self.two_toned) < 0.4
+        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.3
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:
     """The skewness and the excess kurtosis of the pixels in some blocks, without their shading."""
+    from scipy.fft import idctn
+
     detail = (spectra * ~shading(shape)[:, None]).reshape(*shape, -1)
-    down, across = (cosine_matrix(n).astype(detail.dtype) for n in shape)
-    pixels = np.einsum("lj,iln->ijn", across, np.einsum("ki,kln->iln", down, detail))
+    pixels = idctn(detail, axes=(0, 1), norm="ortho")
     pixels /= np.sqrt(np.square(pixels).mean(axis=(0, 1))) + 1e-30
     squares = np.square(pixels)
     third, fourth = ((squares * x).mean(axis=(0, 1)) * weights for x in (pixels, squares))
@@ -84,22 +90,24 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
 
     def fall(first: tuple[float, float], second: tuple[float, float]) -> float:
         ratio = power[ring(shape, *first)].mean() / power[ring(shape, *second)].mean()
-        return max(math.log(ratio), 0)
+        return math.log(ratio)
 
     chosen, weights = flattest(spectrum.flatness.sum(axis=0), _FAIRLY_FLAT, 16 * blocks.overlap)
     spectra, top = spectrum.spectra[:, chosen], ring(shape, *_TOP)
     skewness, kurtosis = _moments(spectra, weights, shape)
+    detail = power[~shading(shape)]
+    kurtosis += 6 * np.square(detail).sum() / detail.sum() ** 2  # few independent pixels lower it
     strong = (power > 0.5 * spectrum.variance) & ~shading(shape)
     whitened = spectra[strong] / np.sqrt(np.einsum("kn,n->k", spectra[strong] ** 2, weights))[:, None]
     # White noise would make the top the most even band. If it is not, it is the scene's detail.
     rough = spectrum.unevenness(top) - spectrum.unevenness(ring(shape, _LOW[0], _MIDDLE[1]))
-    excuse = 1 + ROUGH_TOP * max(rough, 0)
-    early = fall(_LOW, _MIDDLE) + FEW_BLOCKS / math.sqrt(len(blocks) / blocks.overlap)
+    excuse = 1 + ROUGH_TOP * min(max(rough, 0), 1)
+    early = max(fall(_LOW, _MIDDLE), 0) + FEW_BLOCKS / math.sqrt(len(blocks) / blocks.overlap)
     return Signs(
         abs(spectrum.unevenness(~shading(shape))) / UNEVEN,
         max(sparseness(whitened, weights), 0) / SPARSE,
         max(skewness**2 - kurtosis, 0) / TWO_TONED,
-        early / (LATE_FALL * fall(_HIGH, _TOP) + ANY_FALL) / excuse,
+        early / (LATE_FALL * abs(fall(_HIGH, _TOP)) + ANY_FALL) / excuse,
         max(math.log(power[top].mean() / model[top].mean()), 0) * share / FLOOR / excuse,
         share / (1 + (skewness / _SKEWED) ** 2) / SHARE,
     )

@@ -19,7 +19,7 @@ from .level import Level
 FLATTEST = 0.05  # of the blocks; three times as many where the level varies, to span its range
 TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
 ERRORS = 1.5  # standard errors that are put down to chance
-CAUTION = 1.0  # how often a fall that reaches the top frequencies is taken to be repeated
+CAUTION = 2.0  # how often a fall that reaches the top frequencies is taken to be repeated
 _CLEAR, _CROWDED = 0.8, 1.0  # structure over noise. In the flattest blocks of noise, about 0.6.
 
 
@@ -78,7 +78,11 @@ class Flattest:
 
     @property
     def variance(self) -> float:
-        """White noise is no stronger than the weakest band, and weaker if that is still falling."""
-        most = self.power * (1 + ERRORS * self.error)
+        """White noise is no stronger than the weakest band, and weaker if that is still falling.
+
+        Only where the blocks are clear of texture is a weak band put down to chance.
+        """
+        clear = self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
+        most = self.power * (1 + ERRORS * self.error) if clear else self.power
         falling = min(most[TOP] / self.power[UPPER], 1)
         return float(min(self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)

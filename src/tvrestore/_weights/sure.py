@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._core.problem import Problem
 from .._core.solver import Solver
 from .._linalg.arrays import Field
-from .._noise.correlation import correlated
+from .._noise.correlation import correlated, repeated_lines
 from .tuning_sample import TuningSample
 
 _PROBE_SIZE = 0.1  # in units of the noise
@@ -34,10 +34,15 @@ def probe(sample: TuningSample, count: int) -> Field:
     """``count`` fixed images of variance 1, correlated as the noise is."""
     problem = sample.problem
     signs = _random_signs(count * problem.data[0].size).astype(problem.data.dtype)
-    signs = signs.reshape(count, *problem.shape)
+    signs, crops = signs.reshape(count, *problem.shape), np.arange(count) % len(problem.data)
     for axis, lags in enumerate(sample.autocorrelation, 1):
         if len(lags) > 1:
-            signs = correlated(signs, lags, axis)
+            # Repeated noise is correlated in steps. Smoothing finds those, so the probe needs them.
+            lines = repeated_lines(problem.data[crops], axis)
+            if lines is None:
+                signs = correlated(signs, lags, axis)
+            else:
+                signs = np.take_along_axis(signs, lines, axis)
     return signs
 
 

@@ -74,7 +74,7 @@ def test_a_stack_with_long_z_steps(boundary):
 @pytest.mark.parametrize("method", ACCURACY)
 def test_photon_noise_weights_each_pixel_by_its_deviation(method):
     model = NoiseModel(b=0.002, reference=0.4)
-    local = np.sqrt(local_variance(model, IMAGE[None], None, (1.0, 1.0), Threads())[0])
+    local = np.sqrt(local_variance(model, IMAGE[None], None, (1.0, 1.0), (), Threads())[0])
     expected = deblurred(IMAGE, LOPSIDED, WEIGHT, local=local)
     assert rms(expected - exact("unknown", "asymmetric")) > 2e-3
     assert_solves(expected, IMAGE, LOPSIDED, method, noise=model)

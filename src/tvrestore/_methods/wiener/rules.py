@@ -13,6 +13,7 @@ from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver
 from ..._core.stop_rule import StopRule
 from ..._linalg.arrays import Field
+from ..._noise.model import NoiseModel
 from ..._weights import rules
 from ..._weights.sure import Sure
 from ..._weights.tuning_sample import Rule, TuningSample
@@ -76,10 +77,19 @@ def _best_blend(solver: Wiener, sample: TuningSample, weight: float) -> Blend:
     return Blend(*of_pilot, *best_shares(risk, USUAL.of_result, pixels))
 
 
+def _black(model: NoiseModel | None) -> float | None:
+    """The intensity at which speckle would vanish, if its deviation kept its present slope."""
+    if model is None or not model.c or model.reference is None:
+        return None
+    slope = model.b + 2 * model.c * model.reference
+    return model.reference - 2 * model.sigma**2 / slope if slope > 0 else None
+
+
 def _with_noise(solver: Solver, sample: TuningSample) -> Wiener:
     assert isinstance(solver, Wiener)
     lags = tuple(tuple(map(float, each)) for each in sample.autocorrelation)
-    return replace(solver, sigma=sample.sigma / sample.problem.scale, autocorrelation=lags)
+    sigma = sample.sigma / sample.problem.scale
+    return replace(solver, sigma=sigma, autocorrelation=lags, black=_black(sample.model))
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Wiener, float]:

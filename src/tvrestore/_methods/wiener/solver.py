@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver, TileNeeds, Traits
 from ..._core.stop_rule import StopRule
@@ -16,7 +18,16 @@ TV = Relaxation()
 
 _TRAITS = Traits(("gap",), needs_noise=True, tiles="exact")
 _DONE = 0.2, 0.4, 0.7, 1.0  # the share of the time that has passed after each estimate
+_DEEPEST = 0.75  # of the way from the TV result to black: 6 dB
 _FIELDS = 7  # that the later stages hold at once
+
+
+def _limit_ringing(image: Field, tv: Field, problem: Problem, black: float) -> None:
+    """A bright target rings by more than the level of the ground, which would turn black."""
+    offset = np.zeros(1) if problem.offset is None else problem.offset
+    zero = ((black - offset) * problem.scale).reshape(-1, *[1] * len(problem.shape))
+    least = tv - _DEEPEST * np.maximum(tv - zero.astype(tv.dtype), 0)
+    np.maximum(image, least, out=image)
 
 
 @dataclass(frozen=True)
@@ -28,14 +39,15 @@ class Wiener(Solver):
         means  = non-local means of f, with weights from first
         second = Wiener filter of f in large blocks, with the spectrum of (first + means) / 2
 
-    The result is a mixture of these four. ``blend`` has the shares in both mixtures. ``sigma`` is
-    in the caller's units; it and ``autocorrelation`` are filled in by the rules.
+    The result is a mixture of these four. ``blend`` has the shares in both mixtures. The rules fill
+    in ``autocorrelation``, and in the caller's units ``sigma`` and the ``black`` of any speckle.
     """
 
     strength: float = 1.0
     blend: Blend | None = None
     sigma: float = 0.0
     autocorrelation: tuple[Lags, ...] = ()
+    black: float | None = None
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
         progress = problem.threads.progress
@@ -52,7 +64,10 @@ class Wiener(Solver):
             return part
 
         image = mixture(map(reported, _DONE, estimates(stack, pilot)), self.blend.of_result)
-        return replace(solution, image=image.reshape(problem.data.shape))
+        image = image.reshape(problem.data.shape)
+        if self.black is not None:
+            _limit_ringing(image, tv.reshape(image.shape), problem, self.black)
+        return replace(solution, image=image)
 
     @property
     def traits(self) -> Traits:

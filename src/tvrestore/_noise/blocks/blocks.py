@@ -83,7 +83,7 @@ class Blocks:
         """For each axis that has `places`, that of each block's middle."""
         middle = self.starts + self.offsets[self.shape[0] // 2, self.shape[1] // 2]
         crop, *lines = np.unravel_index(middle, self.values.shape)
-        return [at[crop % len(at), line] for at, line in zip(self.places, lines, strict=False)]
+        return [at.take(line + at.shape[1] * crop, mode="wrap") for at, line in zip(self.places, lines, strict=False)]
 
 
 def plane_of(shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, int]:
@@ -140,20 +140,16 @@ def find_blocks(
     return Blocks(values, places, unit, axes, offsets, overlap, *found)
 
 
-def fading(scores: Field, middle: Any, last: Any) -> Field:
-    """Weights for the scores up to the ``last`` that is chosen, whose median is ``middle``.
-
-    They fade out, so that rounding, which may swap two ranks, barely changes a mean.
-    """
-    room, fade = np.subtract(last, scores, dtype=float), 0.5 * (last - middle)
-    return np.where(fade > 0, (room / np.where(fade > 0, fade, 1)).clip(0, 1), room >= 0)
-
-
 def flattest(scores: Field, share: float, at_least: float) -> tuple[Indices, Field]:
-    """The indices of the lowest scores, and `fading` weights for them that add up to 1."""
+    """The indices of the lowest scores, and weights for them that add up to 1.
+
+    Those fade out, so that rounding, which may swap two ranks, barely changes a mean.
+    """
     count = min(len(scores), round(max(at_least, share * len(scores), 1)))
     ranked = np.sort(scores)
-    last = ranked[count - 1]
-    chosen = np.flatnonzero(scores <= last)
-    weights = fading(scores[chosen], last if count == len(scores) else ranked[count // 2], last)
+    last = float(ranked[count - 1])
+    chosen, fade = np.flatnonzero(scores <= last), (last - float(ranked[count // 2])) / 2
+    weights = np.ones(len(chosen))
+    if fade > 0 and count < len(scores):
+        weights = np.minimum(np.subtract(last, scores[chosen], dtype=float) / fade, 1)
     return chosen, weights / weights.sum()

@@ -26,9 +26,7 @@ _SHARPNESS = 4.0
 # Texture counts as noise of this share of the median jump between a pixel's neighbours. For noise
 # alone that jump is 0.95 sigma, so it seldom decides (`benchmarks.inpainting constants`).
 _TEXTURE = 0.7
-_BLIND_THRESHOLD = 6.0  # against texture alone: about four standard deviations of noise
 _LEVELS = 0.6  # the least noise, in steps of the values: two steps up is never an outlier
-_CROWDED = 0.01  # a share of outliers at which some hide behind others
 _SPAN = 2**20  # pixels in a task
 
 
@@ -223,23 +221,3 @@ class OutlierSearch:
 def compared_axes(shape: tuple[int, ...]) -> tuple[int, ...]:
     """The camera's plane in a stack of images of this shape, as a hot pixel is so in every one."""
     return tuple(1 + axis for axis in long_axes(shape)[-2:])
-
-
-def blatant(
-    values: Field, valid: NDArray[np.bool_] | None, step: float, axes: tuple[int, ...]
-) -> tuple[NDArray[np.bool_], float]:
-    """The outliers that show without a noise model and would spoil its estimate, and the step.
-
-    Lone photons in the dark look like outliers, but their heights are one step, or sometimes two.
-    """
-    search = OutlierSearch(NoiseModel(), _BLIND_THRESHOLD, (1, -1), step, axes, spares=False)
-    found = search(values, valid, Threads())
-    if found.mean() > _CROWDED:
-        found |= search(values, ~found if valid is None else valid & ~found, Threads())
-    heights = values[found].astype(float)
-    heights -= values.min(where=True if valid is None else valid, initial=np.inf)
-    if (heights > 0).any() and (lowest := float(heights[heights > 0].min())) > step:
-        ones, twos = (np.isclose(heights / lowest, k, 1e-3).sum() for k in (1, 2))
-        if ones > 2 * twos > 0 and 2 * ones > len(heights):
-            return blatant(values, valid, lowest, axes)
-    return found, step
