@@ -43,17 +43,21 @@ class _Fit(NamedTuple):
         return self.variance * float(self.level.variance.mean())
 
 
+def _white(flattest: Flattest) -> _Fit:
+    """For blocks whose highest frequencies show white noise."""
+    level = flattest.level
+    if not level.law.is_constant:  # it has tails of its own, which `stein_kernel` allows for
+        return _Fit(level, 1.0)
+    tails, variance = fit_tails(flattest.blocks, level.variance, flattest.variance)
+    return _Fit(level, variance, tails=tails)
+
+
 def _plain(blocks: Blocks) -> tuple[Level, _Fit | None]:
     """The level, and the noise if it is plainly white."""
     if not len(blocks):
         return Level.even(blocks), None
-    flattest = Flattest.of(blocks, level := fit_level(blocks, white=False))
-    if not flattest.is_plain:
-        return level, None
-    tails, variance = 1.0, flattest.variance
-    if level.law.is_constant:  # a law has tails of its own, which `stein_kernel` allows for
-        tails, variance = fit_tails(blocks, level.variance, variance)
-    return level, _Fit(level, variance, {}, tails)
+    flattest = Flattest.of(blocks, fit_level(blocks, white=False))
+    return flattest.level, _white(flattest)._replace(lags={}) if flattest.is_plain else None
 
 
 def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
@@ -61,8 +65,8 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     if not len(blocks):
         return None
     flattest = Flattest.of(blocks, fit_level(blocks, white=True))
-    if not flattest.level.is_even and flattest.shows_floor:
-        return _Fit(flattest.level, flattest.variance)
+    if flattest.shows_floor:
+        return _white(flattest)
     # Smaller blocks may fit between the edges.
     sizes = [each for each in (blocks, source.blocks(SMALL[1:])) if len(each)]
     return _Fit(Level.even(blocks), min(Flattest.of(b, Level.even(b)).variance for b in sizes))

@@ -120,6 +120,10 @@ def _with_law(level: Level, points: Points, blocks: Blocks) -> Level:
     sign = 1 if ((ranks - ranks.mean()) * np.log(points.variance)).sum() > 0 else -1
     darkest = (sign * blocks.mean).min() - 0.5 * np.sqrt(points.variance[0 if sign > 0 else -1])
     dark = sign * max(darkest, float((sign * blocks.extremes).min()) / blocks.unit)
+    # A block's mean is noisy too, which matters where the law is steep for its height.
+    slope = np.gradient(points.variance) / np.maximum(np.gradient(points.place), 1e-30)
+    blur = np.minimum(np.abs(slope) / np.sqrt(blocks.offsets.size * points.variance), 1)
+    points = points._replace(scatter=np.hypot(points.scatter, blur))
     x = sign * (points.place - dark)
     basis = np.stack([np.ones_like(x), x, x * x + points.spread], axis=1)
     line, misfit = _robustly(partial(_linear, basis[:, :2]), points)

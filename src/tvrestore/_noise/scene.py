@@ -69,7 +69,7 @@ class Signs(NamedTuple):
     @property
     def may_be_noise(self) -> bool:
         """Whether it is an even Gaussian field, so that only its shape or size is in doubt."""
-        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.3
+        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned, self.share / 8) < 0.3
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:

@@ -18,7 +18,7 @@ from .blocks.frequencies import band_weights, cosine_matrix, frequencies
 SIDE = 16  # of the blocks, which holds noise that was enlarged four times
 MAX_LAG = 7
 # `python -m benchmarks.noise_constants` varies these.
-FLATTEST = 0.1
+FLATTEST = 0.07
 SLACK = 1.2  # how far the lowest frequencies may rise above a Gaussian through the next
 WEAK = 0.05  # of the spectrum's height: weaker frequencies count less
 

@@ -99,7 +99,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     unbounded, predictor = replace(quick, bounds=None), replace(quick, predicts=True)
     if sample.sigma == 0 or guess == least:
         rounded = 0 < sample.quantum < _contrast(crops) / 5  # to grey levels, unlike a drawing
-        weight = _checked(unbounded, sample, least) if rounded else least
+        weight = _checked(unbounded, sample, least) if rounded or sample.sigma else least
         return solver, limit_undershoot(unbounded, crops, weight)
     start = limit_undershoot(unbounded, crops, guess)
     limits = start if start > guess else max(least, guess / _WIDEST_FALL), most

@@ -36,7 +36,7 @@ def band_weights(shape: tuple[int, ...], colour: Field) -> Field:
     down, across = frequencies(shape)
     # An edge along one axis reaches all frequencies along the other, so those count as low.
     height = colour * ((down + across) * np.where(down * across == 0, 0.25, 1)) ** FADING
-    high = (height >= np.quantile(height, _STRUCTURE, method="higher")) & (height > 0)
+    high = height > np.quantile(height, _STRUCTURE, method="lower")
     nested = [height >= np.quantile(height[high], 1 - share, method="higher") for share in _NESTED]
     rows = np.array([~high & (height > 0), *nested]) / (colour + WEAK)
     return (rows / np.maximum((rows * colour).sum(axis=1, keepdims=True), 1e-30)).astype(np.float32)
