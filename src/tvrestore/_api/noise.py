@@ -60,9 +60,7 @@ def estimate_noise(
     source = Source.of(image, channel_axis, axes, mask, preserve_range, lazy=is_on_disk(image))
     sampler = CropSampler(source, (), Reporter())
     models = tuple(
-        fit_noise(sampler.for_noise(channel))
-        if source.image.size
-        else NoiseModel()
+        fit_noise(sampler.for_noise(channel)) if source.image.size else NoiseModel()
         for channel in range(source.num_channels)
     )
     return models[0] if channel_axis is None else models

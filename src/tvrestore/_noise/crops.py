@@ -60,7 +60,8 @@ class Crops:
         """A part of each crop along an axis of the stack."""
         window = (*[slice(None)] * axis, slice(start, stop))
         values, valid = (
-            None if a is None else np.ascontiguousarray(a[window]) for a in (self.values, self.valid)
+            None if a is None else np.ascontiguousarray(a[window])
+            for a in (self.values, self.valid)
         )
         places = tuple(p[:, start:stop] if a == axis else p for a, p in enumerate(self.places, 1))
         return replace(self, values=values, valid=valid, places=places)

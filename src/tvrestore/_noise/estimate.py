@@ -27,6 +27,7 @@ from .unmeasured import showing_noise, unmeasured_values
 from .white import Flattest
 
 _MIN_BLOCKS = 12  # large ones that share no pixels
+_MORE_THAN_ALL = 1.5  # of the variance. A wave, whose spectrum is a line, can seem that.
 _WORTH_SAYING = 2.0  # times the standard deviation of the noise that is removed
 
 
@@ -85,15 +86,17 @@ def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit 
     spectrum = Spectrum.of(blocks, spectra, level.variance)
     lags = dict(zip(blocks.axes, spectrum.autocorrelation, strict=True))
     fit = _Fit(level, spectrum.variance, lags)
-    signs = signs_of_scene(blocks, spectrum, spectrum.variance / level.picture_variance(blocks))
+    share = spectrum.variance / level.picture_variance(blocks)
+    signs = signs_of_scene(blocks, spectrum, share)
     if signs.is_noise:
         return fit._replace(variance=fit.variance * signs.without_texture)
     floor = _floor(source, small)
-    if floor and signs.may_be_noise and fit.mean_variance > _WORTH_SAYING**2 * floor.mean_variance:
+    left_in = floor is not None and fit.mean_variance > _WORTH_SAYING**2 * floor.mean_variance
+    if left_in and signs.may_be_noise and share < _MORE_THAN_ALL:
         warn(
-            "The image has an even grain that may be part of the scene, or noise that is "
-            "correlated over more pixels than can be told from a scene. It is left in. If it is "
-            "noise, pass weight: about twice the grain's standard deviation.",
+            "The image has an even grain, which may be part of the scene or noise that neighbours "
+            "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "
+            f"about {2 * math.sqrt(fit.mean_variance) * blocks.unit:.2g}.",
             NoiseWarning,
         )
     return floor

@@ -24,6 +24,7 @@ _LEAST = 0.01  # of the quietest point: a law is not followed further down
 # `python -m benchmarks.noise_constants` varies these.
 ROUNDS = 3
 EVIDENCE = 35.0  # in chi-squared, for a factor over a constant
+UNEXPLAINED = 0.75  # the most of a constant's chi-squared that a factor may leave
 EVIDENCE_FOR_SPECKLE = 12.0  # for a parabola over a line
 USUAL_FIELD = 0.5  # the standard deviation of a field's terms before any point is seen
 BELOW = 0.1  # of its texture, the error of a point below the fit. Texture can only raise it.
@@ -108,7 +109,7 @@ def _robustly(solve: _Solve, points: Points, enough: float = 0.0) -> tuple[Field
 def _needed(points: Points) -> float:
     """The chi-squared that a richer model must stay under. None can, if a constant fits."""
     constant = _robustly(_constant, points, EVIDENCE)[1]
-    return min(constant - EVIDENCE, constant / 2)
+    return min(constant - EVIDENCE, constant * UNEXPLAINED)
 
 
 def _with_law(level: Level, points: Points, blocks: Blocks) -> Level:

@@ -45,7 +45,10 @@ class Bins:
         sizes = np.bincount(labels)
         large = 2 * sizes >= _MIN_IN_BIN
         counts = np.maximum(FLATTEST * sizes[large], _MIN_IN_BIN / 2).astype(int)
-        self._firsts, self._owner = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
+        self._firsts, self._owner = (
+            np.cumsum(counts) - counts,
+            np.arange(len(counts)).repeat(counts),
+        )
         ranks = np.arange(counts.sum()) - self._firsts[self._owner]
         self._flattest = (np.cumsum(sizes) - sizes)[large][self._owner] + ranks
         # They fade out, so that rounding, which may swap two ranks, barely changes a mean.

@@ -16,23 +16,21 @@ from .blocks.blocks import Blocks, flattest
 from .spectrum import Spectrum, ring, shading
 from .white import sparseness
 
-# `python -m benchmarks.noise_constants` varies these.
-FEW_BLOCKS = 9.0  # over the root of their number: a fall that is assumed, for want of evidence
-LATE_FALL, ANY_FALL = 1.3, 0.35  # an early fall may be so many times the late one, plus this
-FLOOR = 0.7  # the logarithm of a white floor over the model, for noise as strong as the picture
-SHARE = 0.67  # of the picture's variance
-TWO_TONED = 0.25
-UNEVEN = 1.5
-SPARSE = 0.5
-EVEN, DISCOUNT = 0.3, 1.5  # the unevenness of noise itself, and what more of it costs
-ROUGH_TOP = 3.0  # how much a top that is no noise excuses the spectrum's shape
+# `python -m benchmarks.noise_constants` varies these. First, the most that noise may show.
+UNEVEN, SPARSE, TWO_TONED = 2.2, 0.33, 0.11
+EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
+PRIOR, ENOUGH_BLOCKS = 0.9, 650  # the doubt before any sign, and from how many blocks it is least
+# How much each sign of a filter excuses.
+LATE_FALL, CLIFF, ROUGH_TOP = 0.37, 0.32, 1.4
+EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
+
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
 _SKEWED = 0.25  # the skewness of speckle with 64 looks
-_LOW, _MIDDLE, _HIGH, _TOP = (0.13, 0.25), (0.25, 0.4), (0.8, 1.0), (1.1, 2.0)
+_RINGS = (0.13, 0.25), (0.25, 0.4), (0.4, 0.6), (0.8, 1.0), (1.1, 2.0)
 
 
 class Signs(NamedTuple):
-    """Signs of a scene, in what noise could not be, and then in what it seldom is.
+    """Signs of a scene: three that noise cannot give, and four that signs of a filter excuse.
 
     Attributes
     ----------
@@ -42,20 +40,23 @@ class Signs(NamedTuple):
         Noise spreads over a block's frequencies, whereas edges and lines gather in a few.
     two_toned : float
         Noise has tails, whereas print and patterns keep to two levels.
-    wide : float
-        The spectrum of noise is level at first, and falls late. A scene's falls early.
+    early_fall : float
+        The spectrum of noise is level at first, whereas a scene's falls from the start.
     floor : float
         Filtered noise keeps falling, whereas a blurred specimen stands on white noise.
     share : float
         Noise leaves a picture. Only speckle, which is skewed, is often as strong as the scene.
+    prior : float
+        Any image may be all one texture, and a small one is more often.
     """
 
     uneven: float
     sparse: float
     two_toned: float
-    wide: float
+    early_fall: float
     floor: float
     share: float
+    prior: float
 
     @property
     def is_noise(self) -> bool:
@@ -69,15 +70,14 @@ class Signs(NamedTuple):
     @property
     def may_be_noise(self) -> bool:
         """Whether it is an even Gaussian field, so that only its shape or size is in doubt."""
-        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned, self.share / 8) < 0.3
+        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.4
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:
-    """The skewness and the excess kurtosis of the pixels in some blocks, without their shading."""
+    """The skewness and the excess kurtosis of the pixels in some blocks."""
     from scipy.fft import idctn
 
-    detail = (spectra * ~shading(shape)[:, None]).reshape(*shape, -1)
-    pixels = idctn(detail, axes=(0, 1), norm="ortho")
+    pixels = idctn(spectra.reshape(*shape, -1), axes=(0, 1), norm="ortho")
     pixels /= np.sqrt(np.square(pixels).mean(axis=(0, 1))) + 1e-30
     squares = np.square(pixels)
     third, fourth = ((squares * x).mean(axis=(0, 1)) * weights for x in (pixels, squares))
@@ -86,28 +86,29 @@ def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[fl
 
 def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
     """For a spectrum that would be this ``share`` of the picture's variance."""
-    shape, power, model = blocks.shape, spectrum.power, spectrum.model
-
-    def fall(first: tuple[float, float], second: tuple[float, float]) -> float:
-        ratio = power[ring(shape, *first)].mean() / power[ring(shape, *second)].mean()
-        return math.log(ratio)
-
+    shape, power, detail = blocks.shape, spectrum.power, ~shading(blocks.shape)
     chosen, weights = flattest(spectrum.flatness.sum(axis=0), _FAIRLY_FLAT, 16 * blocks.overlap)
-    spectra, top = spectrum.spectra[:, chosen], ring(shape, *_TOP)
-    skewness, kurtosis = _moments(spectra, weights, shape)
-    detail = power[~shading(shape)]
-    kurtosis += 6 * np.square(detail).sum() / detail.sum() ** 2  # few independent pixels lower it
-    strong = (power > 0.5 * spectrum.variance) & ~shading(shape)
-    whitened = spectra[strong] / np.sqrt(np.einsum("kn,n->k", spectra[strong] ** 2, weights))[:, None]
-    # White noise would make the top the most even band. If it is not, it is the scene's detail.
-    rough = spectrum.unevenness(top) - spectrum.unevenness(ring(shape, _LOW[0], _MIDDLE[1]))
-    excuse = 1 + ROUGH_TOP * min(max(rough, 0), 1)
-    early = max(fall(_LOW, _MIDDLE), 0) + FEW_BLOCKS / math.sqrt(len(blocks) / blocks.overlap)
+    spectra = spectrum.spectra.take(chosen, 1)
+    skewness, kurtosis = _moments(spectra * detail[:, None], weights, shape)
+    kurtosis += 6 * np.square(power[detail]).sum() / power[detail].sum() ** 2  # few pixels lower it
+    strong = spectra[detail & (power >= min(spectrum.variance / 2, power[detail].max()))]
+    strong /= np.sqrt(np.einsum("kn,n->k", np.square(strong), weights) + 1e-60)[:, None]
+
+    rings = [ring(shape, *limits) for limits in _RINGS]
+    lowest, low, middle, high, top = (math.log(power[each].mean()) for each in rings)
+    floor = top - math.log(spectrum.model[rings[-1]].mean())
+    # Resampling leaves no white top, and a cliff where a Gaussian would go on falling three times
+    # as much as before. White noise would also make the top the most even band.
+    cliff = middle - top - 3 * max(low - middle, 0)
+    rough = spectrum.unevenness(rings[-1]) - spectrum.unevenness(rings[0] | rings[1])
+    excuse = 1 + LATE_FALL * abs(high - top) + CLIFF * max(cliff, 0)
+    excuse += ROUGH_TOP * min(max(rough, 0), 1)
     return Signs(
-        abs(spectrum.unevenness(~shading(shape))) / UNEVEN,
-        max(sparseness(whitened, weights), 0) / SPARSE,
+        abs(spectrum.unevenness(detail)) / UNEVEN,
+        max(sparseness(strong, weights), 0) / SPARSE,
         max(skewness**2 - kurtosis, 0) / TWO_TONED,
-        early / (LATE_FALL * abs(fall(_HIGH, _TOP)) + ANY_FALL) / excuse,
-        max(math.log(power[top].mean() / model[top].mean()), 0) * share / FLOOR / excuse,
-        share / (1 + (skewness / _SKEWED) ** 2) / SHARE,
+        max(lowest - low, 0) / EARLY_FALL / excuse,
+        max(floor, 0) * share / FLOOR / excuse,
+        share / (1 + (skewness / _SKEWED) ** 2) / SHARE / excuse,
+        PRIOR * math.sqrt(max(ENOUGH_BLOCKS * blocks.overlap / len(blocks), 1)) / excuse,
     )

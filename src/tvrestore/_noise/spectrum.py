@@ -144,7 +144,10 @@ class Spectrum:
         """The power at each frequency in the very flattest blocks, and in fairly flat ones."""
         count, shape = self.flatness.shape[1], tuple(map(len, self.factors))
         very = max(count // 20, round(4 * self.overlap))
-        groups, power = (slice(very), slice(count // 10, count // 3)), np.zeros((2, len(self.power)))
+        groups, power = (
+            (slice(very), slice(count // 10, count // 3)),
+            np.zeros((2, len(self.power))),
+        )
         for half, scores in zip(halves(shape), self.flatness, strict=True):
             order, part = np.argsort(scores), self.spectra[half]
             power[:, half] = [np.square(part[:, order[group]]).mean(axis=1) for group in groups]

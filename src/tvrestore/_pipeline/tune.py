@@ -58,7 +58,9 @@ def _noise(request: Request, sampler: CropSampler, channel: int) -> NoiseModel:
     model = request.noise[channel]
     if isinstance(request.weight, str) and not model.unmeasured:
         crops = sampler.for_noise(channel)
-        model = replace(model, unmeasured=crops.unmeasured() if model.a or model.b or model.c else ())
+        model = replace(
+            model, unmeasured=crops.unmeasured() if model.a or model.b or model.c else ()
+        )
     if not model.is_constant and model.reference is None:
         values, valid = sampler.for_mean(channel)
         model = _completed(model, values, measured(values, valid, model.unmeasured))

@@ -52,6 +52,11 @@ def _in_words(model: dict[str, Any], axes: str) -> str:
         widths = " by ".join(f"{width:.2g}" for width in np.ravel(model["correlation"]))
         text += f"; correlated over {widths} pixels"
     text += _correlation(model, axes)
+    if along := [axis for axis, terms in zip(axes, model["field"], strict=False) if any(terms)]:
+        text += f"; its level changes along {' and '.join(along)}"
+    if model["unmeasured"]:
+        values = " or ".join(f"{value:.6g}" for value in model["unmeasured"])
+        text += f"; pixels of {values} are padding or saturation"
     if model["tails"] > 1:
         text += f"; heavy-tailed ({model['tails']:.2f}), so outliers are common: try --despike"
     return text

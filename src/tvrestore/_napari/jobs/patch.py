@@ -2,7 +2,7 @@
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import tvrestore
@@ -50,6 +50,19 @@ def _widened(view: View, margins: dict[int, int], shape: tuple[int, ...]) -> Win
     )
 
 
+def _within(noise: Any, spans: list[tuple[slice, int]]) -> Any:
+    """A noise model, or one for each channel, whose field is that of a window in the image."""
+    if isinstance(noise, tuple):
+        return tuple(_within(model, spans) for model in noise)
+    if not getattr(noise, "field", None):
+        return noise
+    field = []
+    for (p, q, r), (span, length) in zip(noise.field, spans, strict=True):
+        middle, half = (span.start + span.stop) / length - 1, (span.stop - span.start) / length
+        field.append((p + (q + r * middle) * middle, (q + 2 * r * middle) * half, r * half * half))
+    return replace(noise, field=field)
+
+
 class Patches:
     """Previews of one recipe. Tuning and reading are not repeated as the strength changes."""
 
@@ -78,6 +91,9 @@ class Patches:
         outer = _widened(view, margins, shape)
         if self._last[0] != view:
             self._last = view, level.read(outer)
+        if "noise" in keywords:
+            spans = [(outer[axis], shape[axis]) for axis in sorted(level.recipe.axes)]
+            keywords["noise"] = _within(keywords["noise"], spans)
         pixels, info = level.solve_part(self._last[1], keywords, job.stage(0.5, 1))
         inner = tuple(
             slice(start - span.start, stop - span.start)

@@ -14,7 +14,7 @@ from ..model import Places
 from .frequencies import HIGH, STRUCTURE, white_weights
 from .survey import Indices, survey
 
-_MAX_PIXELS = 640_000  # in all blocks together
+_MAX_PIXELS = 300_000  # in all blocks together
 _ENOUGH = 16  # whole blocks, without which smaller ones are tried
 
 
@@ -83,7 +83,10 @@ class Blocks:
         """For each axis that has `places`, that of each block's middle."""
         middle = self.starts + self.offsets[self.shape[0] // 2, self.shape[1] // 2]
         crop, *lines = np.unravel_index(middle, self.values.shape)
-        return [at.take(line + at.shape[1] * crop, mode="wrap") for at, line in zip(self.places, lines, strict=False)]
+        return [
+            at.take(line + at.shape[1] * crop, mode="wrap")
+            for at, line in zip(self.places, lines, strict=False)
+        ]
 
 
 def plane_of(shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, int]:

@@ -9,7 +9,9 @@ from ..._linalg.arrays import Field
 # Of a block's frequencies, the share at which a scene's structure shows. The noise is measured at
 # the others, or at the upper half or the top sixth of those.
 _STRUCTURE, _NESTED = 0.45, (1, 1 / 2, 1 / 6)
-FADING, WEAK = 2.0, 0.5
+# `python -m benchmarks.noise_constants` varies both.
+FADING = 2.0  # the power of the frequency with which a scene's spectrum falls
+FAINT = 0.5  # of the noise's mean power: fainter frequencies count less
 BANDS = STRUCTURE, HIGH, UPPER, TOP = range(4)
 
 
@@ -38,7 +40,7 @@ def band_weights(shape: tuple[int, ...], colour: Field) -> Field:
     height = colour * ((down + across) * np.where(down * across == 0, 0.25, 1)) ** FADING
     high = height > np.quantile(height, _STRUCTURE, method="lower")
     nested = [height >= np.quantile(height[high], 1 - share, method="higher") for share in _NESTED]
-    rows = np.array([~high & (height > 0), *nested]) / (colour + WEAK)
+    rows = np.array([~high & (height > 0), *nested]) / (colour + FAINT)
     return (rows / np.maximum((rows * colour).sum(axis=1, keepdims=True), 1e-30)).astype(np.float32)
 
 
