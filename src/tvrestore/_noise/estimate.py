@@ -27,7 +27,7 @@ from .unmeasured import showing_noise, unmeasured_values
 from .white import Flattest
 
 _MIN_BLOCKS = 12  # large ones that share no pixels
-_MORE_THAN_ALL = 1.5  # of the variance. A wave, whose spectrum is a line, can seem that.
+_VISIBLE, _MORE_THAN_ALL = 0.01, 1.5  # shares of the variance. A wave can seem more than all.
 _WORTH_SAYING = 2.0  # times the standard deviation of the noise that is removed
 
 
@@ -92,7 +92,7 @@ def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit 
         return fit._replace(variance=fit.variance * signs.without_texture)
     floor = _floor(source, small)
     left_in = floor is not None and fit.mean_variance > _WORTH_SAYING**2 * floor.mean_variance
-    if left_in and signs.may_be_noise and share < _MORE_THAN_ALL:
+    if left_in and signs.may_be_noise and _VISIBLE < share < _MORE_THAN_ALL:
         warn(
             "The image has an even grain, which may be part of the scene or noise that neighbours "
             "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "

@@ -20,6 +20,7 @@ FLATTEST = 0.05  # of the blocks; three times as many where the level varies, to
 TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
 ERRORS = 1.5  # standard errors that are put down to chance
 CAUTION = 2.0  # how often a fall that reaches the top frequencies is taken to be repeated
+_LUCKIEST = 1.4  # three standard deviations of the cube root of one coefficient's power
 _CLEAR, _CROWDED = 0.8, 1.0  # structure over noise. In the flattest blocks of noise, about 0.6.
 
 
@@ -52,7 +53,7 @@ class Flattest:
 
     def _is_level(self, band: int) -> bool:
         fall = math.log(self.power[band] / self.power[TOP])
-        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP]
+        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP] and self.power[band] < self._most
 
     def _is_sparse(self) -> bool:
         """Thin, sharp lines have a white spectrum too. It counts where it would be smoothed most."""
@@ -62,6 +63,13 @@ class Flattest:
         high = blocks.take(loud[chosen]).spectra()[white_weights(blocks.shape)[HIGH] > 0]
         error = math.sqrt(8 / 3 * blocks.overlap * (weights**2).sum() / len(high))
         return sparseness(high, weights) > TOLERANCE + ERRORS * error
+
+    @property
+    def _most(self) -> float:
+        """The most white noise that their structure allows, which dithering keeps far too low."""
+        count = np.count_nonzero(white_weights(self.blocks.shape)[STRUCTURE])
+        by_chance = (1 - _LUCKIEST / math.sqrt(max(count, 1))) ** 3  # after Wilson and Hilferty
+        return self.power[STRUCTURE] / by_chance if by_chance > 0 else math.inf
 
     @property
     def is_plain(self) -> bool:
@@ -85,4 +93,4 @@ class Flattest:
         clear = self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
         most = self.power * (1 + ERRORS * self.error) if clear else self.power
         falling = min(most[TOP] / self.power[UPPER], 1)
-        return float(min(self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)
+        return float(min(self._most, self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)
