@@ -120,14 +120,14 @@ def lee(power, looks, side=7):
     return mean + ((1 - mean**2 / looks / variance) / (1 + 1 / looks)).clip(0) * (power - mean)
 
 
-def _tiles(image, side=16):
+def tiles(image, side=16):
     rows, columns = (length // side for length in image.shape)
     cut = image[: rows * side, : columns * side].reshape(rows, side, columns, side)
     return cut.swapaxes(1, 2).reshape(rows * columns, -1).astype(float)
 
 
-def looks(tiles):
-    return tiles.mean(axis=1) ** 2 / tiles.var(axis=1)
+def looks(ground):
+    return ground.mean(axis=1) ** 2 / ground.var(axis=1)
 
 
 def radar_scenes():
@@ -149,9 +149,9 @@ def radar():
     """Even ground is the quarter of the tiles that vary least once Lee's filter has run."""
     rows = []
     for title, power in radar_scenes():
-        before = _tiles(power)
+        before = tiles(power)
         filtered = lee(power, np.nanquantile(looks(before), 0.75))
-        even = looks(_tiles(filtered)) >= np.nanquantile(looks(_tiles(filtered)), 0.75)
+        even = looks(tiles(filtered)) >= np.nanquantile(looks(tiles(filtered)), 0.75)
         targets = np.argsort(np.nan_to_num(-power), axis=None)[:20]
         results = {
             "input": power,
@@ -160,7 +160,7 @@ def radar():
             "Lee's filter": filtered,
         }
         for name, result in results.items():
-            after, scale = _tiles(result)[even], np.log if "decibels" in name else np.asarray
+            after, scale = tiles(result)[even], np.log if "decibels" in name else np.asarray
             means = [scale(each).mean(axis=1) for each in (after, before[even])]
             shift = np.subtract(*means) if "decibels" in name else np.log(np.divide(*means))
             kept = np.median(np.log(result.flat[targets] / power.flat[targets]))

@@ -138,3 +138,15 @@ def test_a_huge_view_is_previewed_in_its_middle(user, monkeypatch):
     preview = user.slide(panel, 1)
     assert (preview.data.shape, tuple(preview.translate)) == ((40, 40), (30, 40))
     assert "middle" in panel.status.value
+
+
+def test_it_sees_the_part_of_a_noise_field_that_it_shows(user):
+    ramp = np.exp(np.linspace(-1.2, 1.2, 400))
+    source = user.viewer.add_image(support.noisy(support.shapes((300, 400)), 0.03 * ramp))
+    panel = user.open()
+    zoom(user, 4)
+    preview = user.slide(panel, -3)
+    assert preview.data.shape[1] < 300
+    result = user.run(panel)
+    change = support.rms(under(preview, result) - under(preview, source))
+    assert support.rms(under(preview, result) - preview.data) < 0.03 * change

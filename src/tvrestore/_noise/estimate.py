@@ -65,7 +65,7 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     """The white noise under a scene. A level that varies is believed only where that shows."""
     if not len(blocks):
         return None
-    flattest = Flattest.of(blocks, fit_level(blocks, white=True))
+    flattest = Flattest.of(blocks, fit_level(blocks, white=True), more=True)
     if flattest.shows_floor:
         return _white(flattest)
     # Smaller blocks may fit between the edges.

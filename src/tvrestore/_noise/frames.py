@@ -42,7 +42,7 @@ def _neighbours(crops: Crops) -> list[Crops]:
 
 
 def differences(crops: Crops, unmeasured: tuple[float, ...]) -> Differences | None:
-    """None unless there are neighbours, which share a scene and not their noise."""
+    """None unless there are neighbours, which share a still scene and not their noise."""
     if not (frames := [each.without(unmeasured) for each in _neighbours(crops)]):
         return None
     masks = [each.valid for each in frames if each.valid is not None]
@@ -55,7 +55,8 @@ def differences(crops: Crops, unmeasured: tuple[float, ...]) -> Differences | No
         second, first = (after + before) / math.sqrt(6), (after - before) / math.sqrt(2)
     curved, sloped = (blocks.showing(each).bands + 1e-30 for each in (second, first))
     shared = np.median(curved[STRUCTURE] / (blocks.bands[STRUCTURE] + 1e-30)) < SHARED
-    independent = 1 / INDEPENDENT < np.median(sloped[HIGH] / curved[HIGH]) < INDEPENDENT
+    # A scene that moves, and noise that lasts, both differ more over two frames than over one.
+    independent = np.median(sloped / curved, axis=1).max() < INDEPENDENT
     repeated = np.median(curved[HIGH]) <= 1e-30
     return Differences(middle, second) if shared and independent and not repeated else None
 

@@ -16,7 +16,7 @@ from .blocks.frequencies import HIGH, STRUCTURE, TOP, UPPER, white_weights
 from .level import Level
 
 # `python -m benchmarks.noise_constants` varies these.
-FLATTEST = 0.05  # of the blocks; three times as many where the level varies, to span its range
+FLATTEST = 0.05  # of the blocks
 TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
 ERRORS = 1.5  # standard errors that are put down to chance
 CAUTION = 2.0  # how often a fall that reaches the top frequencies is taken to be repeated
@@ -44,8 +44,9 @@ class Flattest:
     error: Field
 
     @classmethod
-    def of(cls, blocks: Blocks, level: Level) -> "Flattest":
-        share = FLATTEST if level.is_even else 3 * FLATTEST
+    def of(cls, blocks: Blocks, level: Level, more: bool = False) -> "Flattest":
+        """``more`` blocks give steadier figures, and they span the range of a level that varies."""
+        share = 3 * FLATTEST if more or not level.is_even else FLATTEST
         chosen, weights = flattest(blocks.bands[STRUCTURE] / level.variance, share, 64)
         power = (blocks.bands[:, chosen] * (weights / level.variance[chosen])).sum(axis=1) + 1e-60
         sizes = np.maximum(np.count_nonzero(white_weights(blocks.shape), axis=1), 1)
