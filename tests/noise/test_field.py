@@ -43,7 +43,7 @@ def test_a_ramp_is_recovered_beside_a_law(slopes, photons):
     variance *= 0.2 + 2 * CAMERA if photons else 1
     model = estimate_noise(noisy(CAMERA, np.sqrt(variance)))
     found = model.variance(CAMERA) * factor(model.field, CAMERA.shape)
-    assert rms(np.log(found / variance)) < 0.2
+    assert rms(np.sqrt(found) - np.sqrt(variance)) < 0.1 * np.sqrt(variance.mean())
 
 
 def test_even_noise_gets_no_field():

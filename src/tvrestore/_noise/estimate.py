@@ -69,8 +69,9 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     if flattest.shows_floor:
         return _white(flattest)
     # Smaller blocks may fit between the edges.
-    sizes = [each for each in (blocks, source.blocks(SMALL[1:])) if len(each)]
-    return _Fit(Level.even(blocks), min(Flattest.of(b, Level.even(b)).variance for b in sizes))
+    each = [Flattest.of(b, Level.even(b)) for b in (blocks, source.blocks(SMALL[1:])) if len(b)]
+    variance = each[-1].variance if each[-1].is_plain else min(f.variance for f in each)
+    return _Fit(Level.even(blocks), variance)
 
 
 def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit | None:

@@ -1,30 +1,26 @@
 """How the noise's variance varies: a law in brightness, times a smooth field in position.
 
-Each factor is fitted in turn, to the `points` that the flattest blocks give. It stays constant
-unless they clearly contradict that.
+Both are fitted to the `points` that the flattest blocks give. Each stays constant unless those
+clearly contradict that.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval, polyvander
 
 from .._linalg.arrays import Field
 from .blocks.blocks import Blocks
-from .blocks.frequencies import STRUCTURE
 from .model import NoiseModel
-from .points import Bins, Points
+from .points import Bins, Points, field_terms
 
-_CONSTANT, _NO_FIELD = NoiseModel(a=1.0), (0.0, 0.0, 0.0)
-_SETTLED = 0.1  # a relative change of one factor that leaves the choice of blocks as it is
+_CONSTANT = NoiseModel(a=1.0)
+_FAINT = 0.1  # a field along one axis whose terms are smaller is left out
 _LEAST = 0.01  # of the quietest point: a law is not followed further down
 # `python -m benchmarks.noise_constants` varies these.
-ROUNDS = 3
-EVIDENCE = 35.0  # in chi-squared, for a factor over a constant
-UNEXPLAINED = 0.75  # the most of a constant's chi-squared that a factor may leave
+EVIDENCE = 60.0  # what each factor costs, in chi-squared
 EVIDENCE_FOR_SPECKLE = 12.0  # for a parabola over a line
 USUAL_FIELD = 0.5  # the standard deviation of a field's terms before any point is seen
 BELOW = 0.1  # of its texture, the error of a point below the fit. Texture can only raise it.
@@ -37,14 +33,15 @@ _Solve = Callable[[Field, Field, Field], tuple[Field, Field]]
 class Level:
     """The variance, up to a factor, and its value in each block that it was fitted to.
 
-    The ``law`` is in a block's mean less ``dark``, and gives no less than ``least``.
+    The ``law`` is in a block's mean less ``dark``, and gives no less than ``least``. The ``trend``
+    multiplies the `field_terms` in the variance's logarithm.
     """
 
     variance: Field
     law: NoiseModel = _CONSTANT
     dark: float = 0.0
     least: float = 1.0
-    field: tuple[tuple[float, ...], ...] = ()
+    trend: Field | None = None
 
     @classmethod
     def even(cls, blocks: Blocks) -> "Level":
@@ -52,21 +49,29 @@ class Level:
 
     @property
     def is_even(self) -> bool:
-        return self.law.is_constant and not self.field
+        return self.law.is_constant and self.trend is None
+
+    @property
+    def field(self) -> tuple[tuple[float, ...], ...]:
+        """As in `NoiseModel`."""
+        pairs = [] if self.trend is None else self.trend.reshape(2, -1).T.tolist()
+        return tuple((0 - r / 3, q, r) for q, r in pairs)
 
     def by_brightness(self, mean: Field) -> Field:
         return np.maximum(self.law.variance(mean - self.dark), self.least)
 
     def at(self, blocks: Blocks) -> Field:
-        """For other blocks."""
-        logarithm = sum(map(polyval, blocks.centres, self.field))
-        return self.by_brightness(blocks.mean) * np.exp(logarithm)
+        return self.by_brightness(blocks.mean) * _factor(self.trend, field_terms(blocks))
 
     def picture_variance(self, blocks: Blocks) -> float:
         """Of the whole image, on the scale of brightness that makes the level 1 everywhere."""
         means = np.sort(blocks.mean)
         stabilised = np.cumsum(np.diff(means) / np.sqrt(self.by_brightness(means[1:])))
         return float(stabilised.var() + (blocks.contrast / self.variance).mean())
+
+
+def _factor(trend: Field | None, terms: Field) -> Any:
+    return 1.0 if trend is None else np.exp(np.einsum("k,kn->n", trend, terms))
 
 
 def _constant(variance: Field, fitted: Field, error: Field) -> tuple[Field, Field]:
@@ -86,8 +91,10 @@ def _linear(basis: Field, variance: Field, fitted: Field, error: Field) -> tuple
     return coefficients, np.maximum(basis @ coefficients, 1e-3 * variance)
 
 
-def _log_linear(basis: Field, variance: Field, fitted: Field, error: Field) -> tuple[Field, Field]:
-    design, prior = basis.T / error**2, np.diag([0, 1, 1]) / USUAL_FIELD**2
+def _log_linear(
+    basis: Field, prior: Field, variance: Field, fitted: Field, error: Field
+) -> tuple[Field, Field]:
+    design = basis.T / error**2
     coefficients = np.linalg.solve(design @ basis + prior, design @ np.log(variance))
     return coefficients, np.exp(basis @ coefficients)
 
@@ -106,67 +113,71 @@ def _robustly(solve: _Solve, points: Points, enough: float = 0.0) -> tuple[Field
     return coefficients, chi_squared
 
 
-def _needed(points: Points) -> float:
-    """The chi-squared that a richer model must stay under. None can, if a constant fits."""
-    constant = _robustly(_constant, points, EVIDENCE)[1]
-    return min(constant - EVIDENCE, constant * UNEXPLAINED)
-
-
-def _with_law(level: Level, points: Points, blocks: Blocks) -> Level:
-    even = replace(level, law=_CONSTANT, dark=0.0, least=1.0)
-    if (needed := _needed(points)) <= 0:
-        return even
-    # Noise grows towards the dark in a negative, or in an absorbance.
-    ranks = np.arange(len(points.place))
-    sign = 1 if ((ranks - ranks.mean()) * np.log(points.variance)).sum() > 0 else -1
-    darkest = (sign * blocks.mean).min() - 0.5 * np.sqrt(points.variance[0 if sign > 0 else -1])
-    dark = sign * max(darkest, float((sign * blocks.extremes).min()) / blocks.unit)
-    # A block's mean is noisy too, which matters where the law is steep for its height.
-    slope = np.gradient(points.variance) / np.maximum(np.gradient(points.place), 1e-30)
-    blur = np.minimum(np.abs(slope) / np.sqrt(blocks.offsets.size * points.variance), 1)
-    points = points._replace(scatter=np.hypot(points.scatter, blur))
-    x = sign * (points.place - dark)
+def _law(points: Points, sign: int, dark: float) -> tuple[Level, float]:
+    """A law that rises in the direction ``sign``, and its cost in chi-squared."""
+    x = sign * (points.brightness - dark)
     basis = np.stack([np.ones_like(x), x, x * x + points.spread], axis=1)
-    line, misfit = _robustly(partial(_linear, basis[:, :2]), points)
+    line, cost = _robustly(partial(_linear, basis[:, :2]), points)
     parabola, less = _robustly(partial(_linear, basis), points)
-    a, b, c = parabola if less + EVIDENCE_FOR_SPECKLE < misfit else (*line, 0.0)
-    if min(misfit, less + EVIDENCE_FOR_SPECKLE) > needed or not b + c:
-        return even
-    law = NoiseModel(a=a, b=sign * b, c=c)
-    return replace(level, law=law, dark=dark, least=_LEAST * points.variance.min())
+    a, b, c = parabola if less + EVIDENCE_FOR_SPECKLE < cost else (*line, 0.0)
+    law, least = NoiseModel(a=a, b=sign * b, c=c), _LEAST * points.variance.min()
+    return Level(points.variance, law, dark, least), min(cost, less + EVIDENCE_FOR_SPECKLE)
 
 
-def _field(points: Points) -> tuple[float, ...]:
-    """Along one axis, with a logarithm whose mean is 0."""
-    if (needed := _needed(points)) <= 0:
-        return _NO_FIELD
-    (_, q, r), misfit = _robustly(partial(_log_linear, polyvander(points.place, 2)), points)
-    return (-r / 3, q, r) if misfit < needed else _NO_FIELD
+def _trend(points: Points, *others: Field) -> tuple[Field | None, Field, float]:
+    """A field, the coefficients of some ``others`` that are fitted with it, and the cost."""
+    count = len(points.terms)
+    basis = np.stack([*points.terms, *others, np.ones(len(points.variance))], axis=1)
+    prior = np.diag((np.arange(basis.shape[1]) < count) / USUAL_FIELD**2 + 1e-9)
+    found, cost = _robustly(partial(_log_linear, basis, prior), points)
+    pairs = found[:count].reshape(2, -1)
+    trend = (pairs * (np.hypot(*pairs) > _FAINT)).ravel()
+    return trend if trend.any() else None, found[count:-1], cost
+
+
+def _over(points: Points, factor: Any) -> Points:
+    return points._replace(variance=points.variance / factor)
+
+
+def _with_laws(points: Points, blocks: Blocks, count: int) -> Iterator[tuple[Level, float]]:
+    """A law, and a law with a field, with their costs. The first ``count`` points span the law."""
+    at, variance = points.brightness[:count], points.variance[:count]
+    # A block's mean is noisy too, which matters where the law is steep for its height.
+    slope = np.gradient(variance) / np.maximum(np.gradient(at), 1e-30)
+    blur = np.minimum(np.abs(slope) / np.sqrt(blocks.offsets.size * variance), 1)
+    blur, rank = (np.interp(points.brightness, at, each) for each in (blur, np.arange(count)))
+    points = points._replace(scatter=np.hypot(points.scatter, blur))
+    trend, (growth,), _ = _trend(points, rank)
+    sign = 1 if growth > 0 else -1  # noise grows towards the dark in a negative, or an absorbance
+    darkest = (sign * blocks.mean).min() - 0.5 * np.sqrt(variance[0 if sign > 0 else -1])
+    dark = sign * max(darkest, float((sign * blocks.extremes).min()) / blocks.unit)
+    level, cost = _law(points, sign, dark)
+    yield level, cost + EVIDENCE
+    if trend is not None and cost > EVIDENCE:
+        level = _law(_over(points, _factor(trend, points.terms)), sign, dark)[0]
+        trend = _trend(_over(points, level.by_brightness(points.brightness)))[0]
+        level, cost = _law(_over(points, _factor(trend, points.terms)), sign, dark)
+        yield replace(level, trend=trend), cost + 2 * EVIDENCE
 
 
 def fit_level(blocks: Blocks, white: bool) -> Level:
-    """Unless the noise must be ``white``, it has any spectrum that is the same everywhere."""
-    bins = [Bins.by_brightness(blocks.mean), *map(Bins.by_position, blocks.centres)]
-    level, field = Level.even(blocks), [_NO_FIELD] * len(blocks.centres)
-    factors: list[Any] = [1.0] * len(bins)
-    order = np.argsort(blocks.bands[STRUCTURE])
-    stale = {index for index, each in enumerate(bins) if len(each) >= (4 if index else 3)}
-    usable = set(stale)
-    for index in list(range(len(bins))) * ROUNDS:
-        if index not in stale:
-            continue
-        stale.remove(index)
-        before, others = factors[index], level.variance / factors[index]
-        points = bins[index].points(blocks, order, others, white)
-        if index:
-            field[index - 1] = terms = _field(points)
-            factors[index] = np.exp(polyval(bins[index].key, terms)) if any(terms) else 1.0
-        else:
-            level = _with_law(level, points, blocks)
-            factors[0] = 1.0 if level.law.is_constant else level.by_brightness(blocks.mean)
-        if np.ndim(before) or np.ndim(factors[index]):
-            level = replace(level, variance=others * factors[index])
-            order = np.argsort(blocks.bands[STRUCTURE] / level.variance)
-            if np.log(factors[index] / before).std() > _SETTLED:
-                stale = set(usable)
-    return replace(level, field=tuple(field)) if np.any(field) else level
+    """Of a constant, a law, a field and both, the one with the least cost.
+
+    Unless the noise must be ``white``, it has any spectrum that is the same everywhere. It is
+    fitted twice, since only a level tells the blocks that are flat from those that are quiet.
+    """
+    bins, level = Bins(blocks), Level.even(blocks)
+    for _ in range(2 if bins.by_brightness >= 3 else 0):
+        points = bins.points(level.variance, white)
+        known = level.by_brightness(points.brightness) + level.law.c * points.spread
+        points = _over(points, 1 / (known * _factor(level.trend, points.terms)))
+        if (constant := _robustly(_constant, points, EVIDENCE)[1]) < EVIDENCE:
+            return Level.even(blocks)
+        trend, _, cost = _trend(points)
+        candidates = [(replace(Level.even(blocks), trend=trend), cost + EVIDENCE)]
+        candidates += _with_laws(points, blocks, bins.by_brightness)
+        level, cost = min(candidates, key=lambda each: each[1])
+        if cost > constant:
+            return Level.even(blocks)
+        level = replace(level, variance=level.at(blocks))
+    return level

@@ -69,8 +69,9 @@ class Signs(NamedTuple):
 
     @property
     def may_be_noise(self) -> bool:
-        """Whether it is an even Gaussian field, so that only its shape or size is in doubt."""
-        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.4
+        """Whether it is seen to be an even Gaussian field, so that only its shape is in doubt."""
+        gaussian = math.hypot(self.sparse, self.two_toned) < 0.4
+        return self.without_texture == 1 and gaussian and self.prior < 2
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:

@@ -20,6 +20,7 @@ FLATTEST = 0.05  # of the blocks
 TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
 ERRORS = 1.5  # standard errors that are put down to chance
 CAUTION = 2.0  # how often a fall that reaches the top frequencies is taken to be repeated
+_MIN_BLOCKS, _MIN_COEFFICIENTS = 64, 500
 _LUCKIEST = 1.4  # three standard deviations of the cube root of one coefficient's power
 _CLEAR, _CROWDED = 0.8, 1.0  # structure over noise. In the flattest blocks of noise, about 0.6.
 
@@ -47,9 +48,10 @@ class Flattest:
     def of(cls, blocks: Blocks, level: Level, more: bool = False) -> "Flattest":
         """``more`` blocks give steadier figures, and they span the range of a level that varies."""
         share = 3 * FLATTEST if more or not level.is_even else FLATTEST
-        chosen, weights = flattest(blocks.bands[STRUCTURE] / level.variance, share, 64)
-        power = (blocks.bands[:, chosen] * (weights / level.variance[chosen])).sum(axis=1) + 1e-60
         sizes = np.maximum(np.count_nonzero(white_weights(blocks.shape), axis=1), 1)
+        at_least = max(_MIN_BLOCKS, _MIN_COEFFICIENTS / sizes[HIGH])
+        chosen, weights = flattest(blocks.bands[STRUCTURE] / level.variance, share, at_least)
+        power = (blocks.bands[:, chosen] * (weights / level.variance[chosen])).sum(axis=1) + 1e-60
         return cls(blocks, level, power, np.sqrt(2 * blocks.overlap * (weights**2).sum() / sizes))
 
     def _is_level(self, band: int) -> bool:
@@ -60,10 +62,12 @@ class Flattest:
         """Thin, sharp lines have a white spectrum too. It counts where it would be smoothed most."""
         blocks, level = self.blocks, self.level.variance
         loud = np.flatnonzero(level >= np.median(level))
-        chosen, weights = flattest((blocks.bands[STRUCTURE] / level)[loud], 0.3, 64)
-        high = blocks.take(loud[chosen]).spectra()[white_weights(blocks.shape)[HIGH] > 0]
-        error = math.sqrt(8 / 3 * blocks.overlap * (weights**2).sum() / len(high))
-        return sparseness(high, weights) > TOLERANCE + ERRORS * error
+        chosen, weights = flattest((blocks.bands[STRUCTURE] / level)[loud], 0.3, _MIN_BLOCKS)
+        spectra, rows = blocks.take(loud[chosen]).spectra(), white_weights(blocks.shape) > 0
+        high, upper = (sparseness(spectra[rows[band]], weights) for band in (HIGH, UPPER))
+        error = math.sqrt(8 / 3 * blocks.overlap * (weights**2).sum() / rows[HIGH].sum())
+        # What leaks from a bright, blurred spot is sparse too, but that fades with frequency.
+        return TOLERANCE + ERRORS * error < high < 4 * upper
 
     @property
     def _most(self) -> float:

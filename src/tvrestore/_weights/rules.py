@@ -26,7 +26,6 @@ _CERTAIN = 2  # times the scatter of SURE
 _FOR_FLAT, _MAX_WEIGHT = 32.0, 200.0
 _FLAT_RISK = 1e-4
 _COARSE = 1.6, 8.0, 50.0  # steps: from, up to, and up to for photons. Larger ones are a drawing's.
-_TAILS_AT = 0.6  # the weight for which `NoiseModel.tails` holds. Their effect grows with it.
 
 
 def _least_weight(sample: TuningSample) -> float:
@@ -40,15 +39,10 @@ def _least_weight(sample: TuningSample) -> float:
 
 def _search(solver: Solver, sample: TuningSample, textured: bool) -> float:
     effort, power = (_TEXTURED_EFFORT, _TEXTURED_POWER) if textured else (1.0, POWER)
-    risk = Sure(sample, effort=effort)
-    progress, least = sample.problem.threads.progress, _least_weight(sample)
+    risk, least = partial(Sure(sample, effort=effort), solver), _least_weight(sample)
     limits, start = (max(LIMITS[0], least), max(_MAX_WEIGHT, least)), max(START, 2 * least)
-    search = partial(minimise, partial(risk, solver), negligible=NEGLIGIBLE_RISK, power=power)
-    weight, _ = search(start, limits, progress)
-    if sample.tails > 1:
-        risk.tails = 1 + (sample.tails - 1) * min(max(weight / _TAILS_AT, 0.5), 2.5)
-        weight, _ = search(start, limits, progress)
-    return weight
+    progress = sample.problem.threads.progress
+    return minimise(risk, start, limits, progress, negligible=NEGLIGIBLE_RISK, power=power)[0]
 
 
 def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:

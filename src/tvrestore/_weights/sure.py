@@ -66,11 +66,6 @@ class Sure:
     """The estimated mean squared error on some crops, in units of the noise's variance.
 
     The probe is added and subtracted, so the estimate is the same for the negated image.
-
-    Attributes
-    ----------
-    tails : float
-        Multiplies the divergence. It may be changed, since what was solved is remembered.
     """
 
     def __init__(
@@ -87,7 +82,7 @@ class Sure:
         self._shares = np.ones(len(images)) if sample.shares is None else sample.shares[images]
         pixels = once.data[0].size if counted is None else counted.reshape(len(images), -1).sum(1)
         self._total = float((self._shares * pixels).sum())
-        self.tails = sample.tails
+        self._tails = sample.tails
         self._known: dict[tuple[Solver, float], tuple[float, float]] = {}
         self._gauge, self._noise = probe(sample, len(images)), 1.0
         if once.valid is not None:
@@ -130,4 +125,4 @@ class Sure:
                 residual += change
             self._known[solver, weight] = self._mean(residual, residual), divergence
         removed, divergence = self._known[solver, weight]
-        return removed + self.tails * divergence - self._noise
+        return removed + self._tails * divergence - self._noise

@@ -104,7 +104,7 @@ def _spread(
     strides, counts = strides_of(shape), list(shape)
     for axis, size in zip(axes, sizes, strict=True):
         counts[axis] -= size - 1
-    most = _MAX_PIXELS / max(math.prod(sizes), 64)
+    most = _MAX_PIXELS / max(math.prod(sizes), 16)
     step = math.ceil((math.prod(counts) / most) ** (0.5 if axes[0] and counts[axes[0]] > 1 else 1))
     places = (
         np.arange(0, count, step if axis and axis in axes else 1, dtype=np.intp) * strides[axis]
