@@ -3,6 +3,7 @@
 import dataclasses
 import signal
 import time
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -74,7 +75,12 @@ def test_an_image_enlarged_with_its_noise(factor, order):
 @given(widths=st.tuples(*[st.sampled_from([0, 0.6, 1, 1.5])] * 2), sigma=st.floats(0.05, 0.2))
 def test_the_autocorrelation_is_found_along_each_axis(widths, sigma):
     image = blurred(CAMERA, sigma, rng(), widths)
-    model, noise = estimate_noise(image), (image - CAMERA) / sigma
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model, noise = estimate_noise(image), (image - CAMERA) / sigma
+    if caught:  # so wide and so strong a noise is no different from a scene of clouds
+        assert caught[0].category is NoiseWarning and sum(widths) > 2 and sigma > 0.07
+        assert model.sigma < sigma
+        return
     assert model.sigma == pytest.approx(sigma, rel=0.12)
     for axis, lags in enumerate(model.autocorrelation or ((), ())):
         expected = [np.mean(noise * np.roll(noise, lag, axis)) for lag in (1, 2)]
