@@ -26,7 +26,7 @@ from .tails import fit_tails
 from .unmeasured import showing_noise, unmeasured_values
 from .white import Flattest
 
-_MIN_BLOCKS = 12  # large ones that share no pixels
+_MIN_BLOCKS, _SURE = 12, 100  # large ones that share no pixels: for a spectrum, and for a warning
 _VISIBLE, _MORE_THAN_ALL = 0.01, 1.5  # shares of the variance. A wave can seem more than all.
 _WORTH_SAYING = 2.0  # times the standard deviation of the noise that is removed
 
@@ -88,12 +88,19 @@ def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit 
     lags = dict(zip(blocks.axes, spectrum.autocorrelation, strict=True))
     fit = _Fit(level, spectrum.variance, lags)
     share = spectrum.variance / level.picture_variance(blocks)
-    signs = signs_of_scene(blocks, spectrum, share)
-    if signs.is_noise:
-        return fit._replace(variance=fit.variance * signs.without_texture)
+    signs = signs_of_scene(blocks, spectrum, share, level.is_even)
+    if signs.is_noise and signs.without_texture == 1:
+        return fit
     floor = _floor(source, small)
-    left_in = floor is not None and fit.mean_variance > _WORTH_SAYING**2 * floor.mean_variance
-    if left_in and signs.may_be_noise and _VISIBLE < share < _MORE_THAN_ALL:
+    excess = fit.mean_variance / (floor.mean_variance if floor else 1e-30)
+    if signs.is_noise and excess * signs.without_texture > 1:
+        return fit._replace(variance=fit.variance * signs.without_texture)
+    shows = (
+        blocks.axes[0]
+        and len(blocks) > _SURE * blocks.overlap
+        and _VISIBLE < share < _MORE_THAN_ALL
+    )
+    if floor and shows and signs.may_be_noise and excess > _WORTH_SAYING**2:
         warn(
             "The image has an even grain, which may be part of the scene or noise that neighbours "
             "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "

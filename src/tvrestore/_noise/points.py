@@ -21,6 +21,8 @@ _TIE = 1e-5  # blocks whose keys are this close share a bin, whatever their roun
 FLATTEST = 0.2  # the share of a bin that gives its point
 MODEL_ERROR = 0.03  # relative: no instrument follows the model exactly
 FALL = 6.0  # how fast the error grows with the fall of a point's spectrum
+CROWDING = 0.3  # the same for its structure, little of which reaches the upper band
+LINGERING = 0.7  # the upper band's error, from a fall of the band below it
 
 
 class Points(NamedTuple):
@@ -40,8 +42,8 @@ def field_terms(blocks: Blocks) -> Field:
     return np.vstack([places, places * places - 1 / 3])
 
 
-def _quartile(values: Field) -> float:
-    return float(np.sort(values)[len(values) // 4])
+def _quartile(values: Field) -> Field:
+    return np.sort(values)[:, values.shape[1] // 4, None]
 
 
 def _by_brightness(mean: Field) -> Labels:
@@ -96,13 +98,22 @@ class Bins:
         binned = [order[np.argsort(labels[order], kind="stable")] for labels in self._labels]
         chosen = np.concatenate(binned)[self._flattest]
         bands = self._blocks.bands.take(chosen, 1) / level[chosen] + 1e-30
-        keys, band, power = self._keys.take(chosen, 1), UPPER if white else HIGH, self._mean(bands)
-        variance, where = power[band], self._mean(keys)
-        scatter = _quartile(self._mean(np.square(bands[band])) / variance**2) - 1
-        chance = np.sqrt(max(scatter, 0) * self._blocks.overlap * self._mean(self._weights))
-        fall = np.log(variance / power[band + 1])
-        fall -= 0 if white else max(_quartile(fall), 0)
-        texture = np.expm1(FALL * (fall - chance / 2).clip(0, 2)) / 2
+        keys, power = self._keys.take(chosen, 1), self._mean(bands)
+        # Both the high band and its upper half give a point, and the surer one counts.
+        both = slice(HIGH, UPPER + 1)
+        scatter = _quartile(self._mean(np.square(bands[both])) / power[both] ** 2) - 1
+        chance = np.sqrt(scatter.clip(0) * self._blocks.overlap * self._mean(self._weights))
+        fall = np.log(power[both] / power[UPPER:])
+        colour = _quartile(fall).clip(0) * (not white)
+        texture = np.expm1(FALL * (fall - colour - chance / 2).clip(0, 2)) / 2
+        texture[1] += LINGERING * (fall[0] - colour[0]).clip(0)
+        crowding = power[STRUCTURE] / power[HIGH]
+        crowding /= _quartile(crowding[None])[0].clip(1)
+        texture += CROWDING * np.log(crowding + 0.2).clip(0, [[np.inf], [1]])
+        upper = np.less(*np.hypot(chance, texture)[::-1])
+        variance = np.where(upper, power[UPPER] * np.exp(colour[0]), power[HIGH])
+        chance, texture = (np.where(upper, each[1], each[0]) for each in (chance, texture))
+        where = self._mean(keys)
         spread = self._mean(np.square(keys[0] - where[0][self._owner]))
         if level.min() < level.max() and len(variance) > (count := self.by_brightness):
             # A bin of mixed brightness favours blocks whose level is overrated. That is no field.

@@ -19,7 +19,7 @@ from .white import sparseness
 # `python -m benchmarks.noise_constants` varies these. First, the most that noise may show.
 UNEVEN, SPARSE, TWO_TONED = 2.2, 0.33, 0.11
 EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
-PRIOR, ENOUGH_BLOCKS = 0.9, 650  # the doubt before any sign, and from how many blocks it is least
+PRIOR, ENOUGH_BLOCKS = 0.88, 600  # the doubt before any sign, and from how many blocks it is least
 # How much each sign of a filter excuses.
 LATE_FALL, CLIFF, ROUGH_TOP = 0.37, 0.32, 1.4
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
@@ -69,9 +69,8 @@ class Signs(NamedTuple):
 
     @property
     def may_be_noise(self) -> bool:
-        """Whether it is seen to be an even Gaussian field, so that only its shape is in doubt."""
-        gaussian = math.hypot(self.sparse, self.two_toned) < 0.4
-        return self.without_texture == 1 and gaussian and self.prior < 2
+        """Whether it is an even Gaussian field, so that only its shape is in doubt."""
+        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.4
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:
@@ -85,8 +84,11 @@ def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[fl
     return float(third.sum()), float(fourth.sum()) - 3
 
 
-def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
-    """For a spectrum that would be this ``share`` of the picture's variance."""
+def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bool) -> Signs:
+    """For a spectrum that would be this ``share`` of the picture's variance.
+
+    Unless its level ``is_even``, that may be the texture's, and then makes any top look rough.
+    """
     shape, power, detail = blocks.shape, spectrum.power, ~shading(blocks.shape)
     chosen, weights = flattest(spectrum.flatness.sum(axis=0), _FAIRLY_FLAT, 16 * blocks.overlap)
     spectra = spectrum.spectra.take(chosen, 1)
@@ -103,7 +105,7 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
     cliff = middle - top - 3 * max(low - middle, 0)
     rough = spectrum.unevenness(rings[-1]) - spectrum.unevenness(rings[0] | rings[1])
     excuse = 1 + LATE_FALL * abs(high - top) + CLIFF * max(cliff, 0)
-    excuse += ROUGH_TOP * min(max(rough, 0), 1)
+    excuse += ROUGH_TOP * min(max(rough, 0), 1) if is_even else 0
     return Signs(
         abs(spectrum.unevenness(detail)) / UNEVEN,
         max(sparseness(strong, weights), 0) / SPARSE,

@@ -56,7 +56,7 @@ class Flattest:
 
     def _is_level(self, band: int) -> bool:
         fall = math.log(self.power[band] / self.power[TOP])
-        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP] and self.power[band] < self._most
+        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP] and not self._is_dithered
 
     def _is_sparse(self) -> bool:
         """Thin, sharp lines have a white spectrum too. It counts where it would be smoothed most."""
@@ -70,11 +70,11 @@ class Flattest:
         return TOLERANCE + ERRORS * error < high < 4 * upper
 
     @property
-    def _most(self) -> float:
-        """The most white noise that their structure allows, which dithering keeps far too low."""
+    def _is_dithered(self) -> bool:
+        """Whether they have less structure than white noise could by chance."""
         count = np.count_nonzero(white_weights(self.blocks.shape)[STRUCTURE])
         by_chance = (1 - _LUCKIEST / math.sqrt(max(count, 1))) ** 3  # after Wilson and Hilferty
-        return self.power[STRUCTURE] / by_chance if by_chance > 0 else math.inf
+        return bool(self.power[STRUCTURE] < by_chance * self.power[HIGH])
 
     @property
     def is_plain(self) -> bool:
@@ -95,7 +95,9 @@ class Flattest:
 
         Only where the blocks are clear of texture is a weak band put down to chance.
         """
+        if self._is_dithered:
+            return float(self.power[STRUCTURE])
         clear = self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
         most = self.power * (1 + ERRORS * self.error) if clear else self.power
         falling = min(most[TOP] / self.power[UPPER], 1)
-        return float(min(self._most, self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)
+        return float(min(self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)

@@ -14,7 +14,7 @@ from ..model import Places
 from .frequencies import HIGH, STRUCTURE, white_weights
 from .survey import Indices, survey
 
-_MAX_PIXELS = 300_000  # in all blocks together
+_MAX_SIDES = 37_500  # of all blocks together: 4700 small ones, or half as many large ones
 _ENOUGH = 16  # whole blocks, without which smaller ones are tried
 
 
@@ -104,7 +104,7 @@ def _spread(
     strides, counts = strides_of(shape), list(shape)
     for axis, size in zip(axes, sizes, strict=True):
         counts[axis] -= size - 1
-    most = _MAX_PIXELS / max(math.prod(sizes), 16)
+    most = _MAX_SIDES / max(math.sqrt(math.prod(sizes)), 2)
     step = math.ceil((math.prod(counts) / most) ** (0.5 if axes[0] and counts[axes[0]] > 1 else 1))
     places = (
         np.arange(0, count, step if axis and axis in axes else 1, dtype=np.intp) * strides[axis]
