@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _NODES_IN_A_RADIAN = 0.6  # of phase across the pupil; Gauss's rule needs 0.25 if it is even
+_RADII_AT_ONCE = 512  # which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,15 @@ class Objective:
             wavelength * (self.immersion + math.sqrt(self.immersion**2 - self.na**2)) / self.na**2
         )
 
+    def cone_radius(self, defocus: float) -> float:
+        """Of the disc into which a point spreads, this far from the focus."""
+        return defocus * self.na / math.sqrt(self.immersion**2 - self.na**2)
+
     @property
     def smear(self) -> float:
         """About how far the mismatch of indices spreads the focus along the axis."""
+        if self.medium == self.immersion:
+            return 0.0
         sine = min(self.na / self.medium, 0.9)
         stretch = math.sqrt(max(self.immersion**2 - (sine * self.medium) ** 2, 0) / (1 - sine**2))
         return self.depth * abs(stretch - self.immersion) / self.medium
@@ -54,8 +61,11 @@ class Objective:
         path = self.depth * np.sqrt(self.medium**2 - aperture**2 + 0j)
         path = path - np.outer(planes, np.sqrt(self.immersion**2 - aperture**2))
         pupil = np.exp(1j * k * path) * (aperture * weights)
-        rings = special.j0(k * np.outer(aperture, radii))
-        return (pupil.real @ rings) ** 2 + (pupil.imag @ rings) ** 2
+        parts, light = np.stack([pupil.real, pupil.imag]), np.empty((len(planes), len(radii)))
+        for start in range(0, len(radii), _RADII_AT_ONCE):
+            some = slice(start, start + _RADII_AT_ONCE)
+            light[:, some] = ((parts @ special.j0(k * np.outer(aperture, radii[some]))) ** 2).sum(0)
+        return light
 
     def focus(self, wavelength: float) -> float:
         """The plane in which the point is brightest."""
@@ -78,17 +88,19 @@ def through_pinhole(profile: Array, radii: Array, radius: float) -> Array:
 
 
 def over_pixels(profile: Array, step: float, pixel_size: float, reach: int, nodes: int) -> Array:
-    """Integrate a profile, sampled a ``step`` apart, over pixels up to ``reach`` from the axis."""
+    """Integrate a profile, sampled a ``step`` apart, over a quadrant of ``reach`` pixels."""
     from scipy import sparse
 
     offsets, weights = np.polynomial.legendre.leggauss(nodes)
     along = (np.arange(reach + 1)[:, None] + offsets / 2) * pixel_size / step
-    place = np.hypot(along[:, None, :, None], along[None, :, None, :])
-    pixel = np.broadcast_to(np.arange((reach + 1) ** 2).reshape(reach + 1, -1, 1, 1), place.shape)
-    share = np.outer(weights, weights) * (place < profile.shape[1] - 1)
-    below = np.minimum(place, profile.shape[1] - 2).astype(int)
-    shares = np.ravel([share * (below + 1 - place), share * (place - below)])
-    indices = np.ravel([pixel, pixel]), np.ravel([below, below + 1])
-    matrix = sparse.csr_array((shares, indices), ((reach + 1) ** 2, profile.shape[1]))
-    quadrant = (matrix @ profile.T).T.reshape(-1, reach + 1, reach + 1)
-    return np.pad(quadrant, [(0, 0), (reach, 0), (reach, 0)], "reflect")
+    quadrant = np.empty((len(profile), reach + 1, reach + 1))
+    by_radius = np.ascontiguousarray(profile.T)
+    for row in range(reach + 1):  # up to the diagonal, in which the rest is mirrored
+        place = np.hypot(along[row, :, None], along[: row + 1, None, :]).reshape(row + 1, -1)
+        below, share = place.astype(int), np.outer(weights, weights).ravel()
+        shares = np.hstack([share * (below + 1 - place), share * (place - below)])
+        entries = shares.ravel(), np.hstack([below, below + 1]).ravel()
+        starts = np.arange(row + 2) * shares.shape[1]
+        matrix = sparse.csr_array((*entries, starts), (row + 1, len(by_radius)))
+        quadrant[:, row, : row + 1] = quadrant[:, : row + 1, row] = (matrix @ by_radius).T
+    return quadrant
