@@ -1,6 +1,7 @@
 """A point-spread function: checked, normalised and trimmed."""
 
 import functools
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,14 @@ from ..._warnings import warn
 from ..arrays import Field
 
 _NEGLIGIBLE = 1e-6  # of a PSF's mass: outer planes that hold no more than this are dropped
+_BRIGHT = 0.01  # of the peak
+_LARGE = 2**22  # pixels of a PSF that is kept in float32, to save memory
+_SAMPLED = 2**17  # pixels of a large PSF that tell its typical value
 _MIN_MEASURED = 49  # pixels: a smaller PSF has no room for a background
 
 
 def checked_psf(name: str, value: Any) -> Field:
-    """A copy in float64 of an array of finite numbers."""
+    """An array of finite numbers, in float64. It may be the caller's own."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
@@ -29,7 +33,7 @@ def checked_psf(name: str, value: Any) -> Field:
         raise ValueError(f"{name} has shape {array.shape}, so it is empty. Pass at least a pixel.")
     if not np.isfinite(array).all() or np.ma.is_masked(value):
         raise ValueError(f"{name} holds NaN, infinite or masked values. Replace them, as by 0.")
-    return array.astype(np.float64, order="C")
+    return array.astype(np.float64, order="C", copy=False)
 
 
 def outer_shell(array: Field) -> Field:
@@ -39,11 +43,13 @@ def outer_shell(array: Field) -> Field:
     return array.ravel() if inside.all() else array[~inside]
 
 
-def _warn_if_raw(values: Field) -> None:
+def _warn_if_raw(values: Field, profiles: list[Field]) -> None:
     """Warn of a flat pedestal under the peak, or of a spot that lies well away from the centre."""
     if values.size < _MIN_MEASURED:
         return
-    low, median, high = np.quantile(values, [0.1, 0.5, 1])
+    step = max(int((values.size / _SAMPLED) ** (1 / values.ndim)), 1)
+    low, median = np.quantile(values[(slice(None, None, step),) * values.ndim], [0.1, 0.5])
+    high = values.max()
     centre = np.array(values.shape) // 2
     offset = np.unravel_index(np.argmax(values), values.shape) - centre
     where = f"its peak is offset by {tuple(offset.tolist())} pixels from the centre"
@@ -54,8 +60,7 @@ def _warn_if_raw(values: Field) -> None:
             f"psf has a background of {median:.4g}, which acts as a very wide blur{also}. {remedy}"
         )
         return
-    for axis, middle in enumerate(centre):
-        profile = _profile(values, axis)
+    for profile, middle in zip(profiles, centre, strict=True):
         places = np.arange(len(profile)) - middle
         mean = np.average(places, weights=profile)
         if abs(mean) > 2 + 2 * np.sqrt(np.average((places - mean) ** 2, weights=profile)):
@@ -63,8 +68,12 @@ def _warn_if_raw(values: Field) -> None:
             return
 
 
-def _profile(values: Field, axis: int) -> Field:
-    return np.abs(values).sum(axis=tuple(other for other in range(values.ndim) if other != axis))
+def profiles_of(values: Field) -> list[Field]:
+    """For each axis, the mass in each plane across it."""
+    mass, axes = values if values.min() >= 0 else np.abs(values), range(values.ndim)
+    return [
+        mass.sum(axis=tuple(other for other in axes if other != axis), dtype=float) for axis in axes
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,28 +86,41 @@ class Psf:
     @classmethod
     def of(cls, values: Field) -> "Psf":
         """From a `checked_psf` with its centre at ``size // 2``."""
-        scaled = values / (np.abs(values).max() or 1)
-        mass = np.abs(scaled).sum()
-        if scaled.sum() <= 1e-6 * mass:
+        scaled = np.empty(values.shape, np.float32 if values.size > _LARGE else np.float64)
+        np.divide(values, max(values.max(), -values.min()) or 1, out=scaled)
+        profiles, total = profiles_of(scaled), scaled.sum(dtype=float)
+        if total <= 1e-6 * profiles[0].sum():
             raise ValueError(
                 f"psf sums to {values.sum():.3g}, so it cannot be normalised. Pass a blur, whose "
                 "sum is positive."
             )
-        _warn_if_raw(values)
+        _warn_if_raw(values, profiles)
         window, centre = [], []
-        for axis, length in enumerate(values.shape):
-            profile, spare = _profile(scaled, axis), _NEGLIGIBLE * scaled.sum() / (2 * values.ndim)
+        for profile in profiles:
+            length, spare = len(profile), _NEGLIGIBLE * total / (2 * values.ndim)
             first = min(int((profile.cumsum() <= spare).sum()), length // 2)
             last = max(length - int((profile[::-1].cumsum() <= spare).sum()), length // 2 + 1)
             window.append(slice(first, last))
             centre.append(length // 2 - first)
-        kept = scaled[tuple(window)]
-        return cls(kept / kept.sum(), tuple(centre))
+        kept = np.ascontiguousarray(scaled[tuple(window)])
+        kept /= kept.sum(dtype=float)
+        return cls(kept, tuple(centre))
 
     @functools.cached_property
     def reach(self) -> tuple[tuple[int, int], ...]:
         """How far a pixel sees before and after itself, along each axis."""
         return tuple((n - 1 - c, c) for n, c in zip(self.values.shape, self.centre, strict=True))
+
+    @functools.cached_property
+    def core(self) -> tuple[slice, ...]:
+        """The least box that holds all that is bright."""
+        bright = np.nonzero(self.values >= _BRIGHT * self.values.max())
+        return tuple(slice(int(places.min()), int(places.max()) + 1) for places in bright)
+
+    @functools.cached_property
+    def haze(self) -> float:
+        """The share of the light that falls outside the core."""
+        return 1 - float(self.values[self.core].sum())
 
     @property
     def is_flat(self) -> bool:
@@ -117,6 +139,8 @@ class Psf:
         from scipy import fft
 
         wrapped = np.zeros(grid, real)
-        places = zip(self.values.shape, self.centre, grid, strict=True)
-        np.add.at(wrapped, np.ix_(*((np.arange(n) - c) % g for n, c, g in places)), self.values)
+        for corner in itertools.product(*map(range, [0] * len(grid), self.values.shape, grid)):
+            part = self.values[tuple(slice(a, a + n) for a, n in zip(corner, grid, strict=True))]
+            wrapped[tuple(map(slice, part.shape))] += part
+        wrapped = np.roll(wrapped, np.negative(self.centre), range(len(grid)))
         return fft.rfftn(wrapped)

@@ -35,7 +35,7 @@ class WindowedBlur(ABC):
     def adjoint(self, image: Field, scene: Field) -> None: ...
 
 
-def _on_grid(psf: Psf, padding: Padding) -> tuple[Psf, Shape]:
+def on_grid(psf: Psf, padding: Padding) -> tuple[Psf, Shape]:
     """The part of a PSF that joins scene and image when both start at 0, and a grid for it."""
     window, centre, grid = [], [], []
     for axis, (length, extended) in enumerate(zip(padding.shape, padding.extended, strict=True)):
@@ -139,6 +139,6 @@ class MirroredBlur(WindowedBlur):
 
 def blur_within(psf: Psf, padding: Padding, real: Any, threads: Threads) -> WindowedBlur:
     """The blur of a scene that is dark beyond its margin, however far the PSF reaches."""
-    part, grid = _on_grid(psf, padding)
+    part, grid = on_grid(psf, padding)
     suits = len(grid) in (2, 3) and grid[-1] >= _MIN_WIDTH
     return (PrunedBlur if suits else PeriodicBlur)(part, grid, padding, real, threads)
