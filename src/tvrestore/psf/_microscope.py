@@ -125,6 +125,8 @@ class _Microscope:
         if stack_depth is not None and along >= _HAZY[0] * axial + smear:
             along = max(stack_depth, _SECTIONED[0] * axial + smear)
             across = max(across, lens.cone_radius(along) + _FOCAL_PLANE * airy)
+        elif stack_depth is not None:
+            along = max(along, min(along - smear + lens.smear, stack_depth))
         if (lit := _SHEET * self.sheet) < along:
             along, across = lit, min(across, lens.cone_radius(lit + smear) + _FOCAL_PLANE * airy)
         return along, across
@@ -143,7 +145,9 @@ class _Microscope:
     def kernel(self, plane: float, planes: int, pixel: float, pixels: int) -> Array:
         """So many steps from the centre along the axis, and across it."""
         airy, lopsided = self.radii[1], self.objective.smear > 0
-        radii = np.arange(0, math.sqrt(2) * (pixels + 1) * pixel + self.pinhole + airy, airy / _STEPS)
+        radii = np.arange(
+            0, math.sqrt(2) * (pixels + 1) * pixel + self.pinhole + airy, airy / _STEPS
+        )
         profile = self.profile(np.arange(-planes if lopsided else 0, planes + 1) * plane, radii)
         nodes = 2 * math.ceil(_NODES * pixel / airy / 2) + 1
         corner = over_pixels(profile, radii[1], pixel, pixels, nodes)
@@ -170,16 +174,15 @@ def _size(
 ) -> tuple[int, int]:
     """The planes and the pixels on either side of the centre."""
     if plane is None:
-        pixels = math.ceil(optics.reach(True, None)[1] / pixel)
-        return 0, min(pixels, reach_across(0))
+        return 0, min(math.ceil(optics.reach(True, None)[1] / pixel), reach_across(0))
     along, across = optics.reach(False, None if shape is None else (shape[0] - 1) * plane)
     planes, pixels = along / plane, across / pixel
     if shape is None:
         cut = min(MAX_VOXELS / ((2 * planes + 1) * (2 * pixels + 1) ** 2), 1) ** (1 / 3)
         return math.ceil(cut * planes), math.ceil(cut * pixels)
-    planes = math.ceil(round(planes, 6))
+    deep = math.ceil(round(planes, 6))
     needed = max(max(shape[1:]) - 1, _FOCAL_PLANE * optics.radii[1] / pixel)
-    return planes, min(math.ceil(min(pixels, needed)), reach_across(planes))
+    return deep, min(math.ceil(min(pixels, needed)), reach_across(deep))
 
 
 def microscope(
@@ -274,7 +277,9 @@ def microscope(
     if number("pinhole", pinhole) > 20:
         raise ValueError(f"{shown('pinhole', pinhole)} is above 20. Pass it in Airy units.")
     opening = pinhole * lens.airy_radius(emission) if kind == "confocal" else 0.0
-    optics = _Microscope(lens, kind, emission, laser, opening, _sheet(kind, sheet_thickness, emission))
+    optics = _Microscope(
+        lens, kind, emission, laser, opening, _sheet(kind, sheet_thickness, emission)
+    )
     axial, airy = optics.radii
     pixel = _step("pixel_size", pixel_size, airy)
     plane = None if z_step is None else _step("z_step", z_step, axial)

@@ -1,4 +1,4 @@
-"""Blurs of simple shapes, and blurs measured on a bead or a star."""
+"""Blurs of simple shapes."""
 
 import functools
 import math
@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .._checks import integer, is_sequence, number, shown
-from .._linalg.blur.psf import checked_psf, outer_shell
+from ._size import trimmed
 
 _MAX_PIXELS = 2**27
-_SIGNIFICANT = 4  # standard deviations of the smoothed noise
 
 
 def _refuse_huge(name: str, value: object, radii: Sequence[float]) -> None:
@@ -21,16 +20,6 @@ def _refuse_huge(name: str, value: object, radii: Sequence[float]) -> None:
             f"{shown(name, value)} needs a kernel of more than {_MAX_PIXELS:,} pixels. "
             "Pass a smaller size, measured in pixels."
         )
-
-
-def _finished(kernel: NDArray[Any], centre: Sequence[int]) -> NDArray[np.float64]:
-    """The least box around ``centre`` that holds all that is not zero, normalised."""
-    places = np.nonzero(kernel)
-    offsets = [place - at for place, at in zip(places, centre, strict=True)]
-    radii = [int(np.abs(offset).max()) for offset in offsets]
-    result = np.zeros([2 * radius + 1 for radius in radii])
-    result[tuple(o + radius for o, radius in zip(offsets, radii, strict=True))] = kernel[places]
-    return result / result.sum()
 
 
 def gaussian(sigma: float | Sequence[float], ndim: int = 2) -> NDArray[np.float64]:
@@ -141,58 +130,4 @@ def motion(length: float, angle: float) -> NDArray[np.float64]:
     kernel = np.zeros(2 * reach + 1)
     np.add.at(kernel, tuple(pixels.T), np.diff(times))
     kernel[kernel < 1e-12] = 0  # the path only touched a corner
-    return _finished(kernel, reach.tolist())
-
-
-def prepare(measured: ArrayLike, background: float | None = None) -> NDArray[np.float64]:
-    """Turn the image of one bead or star into a PSF.
-
-    The background is subtracted. What then stands clear of the noise and is connected to the peak
-    is kept, centred on the peak to the nearest pixel, trimmed and normalised.
-
-    Parameters
-    ----------
-    measured : array_like
-        Raw counts, with the image's pixel size and some empty space around the spot.
-    background : float, optional
-        The level of empty space. By default, the median of the outermost pixels.
-
-    Returns
-    -------
-    psf : ndarray
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> counts = np.full((9, 9), 100)
-    >>> counts[2, 5:8] += [200, 400, 200]
-    >>> prepare(counts)
-    array([[0.25, 0.5 , 0.25]])
-    """
-    from scipy import ndimage
-
-    counts = checked_psf("measured", measured)
-    shell = outer_shell(counts)
-    typical = float(np.median(shell))
-    level = typical if background is None else number("background", background, -math.inf)
-    signal = counts - level
-    # The mean deviation serves where counts are so few that most equal the median.
-    deviations = np.abs(shell - typical)
-    noise = 1.4826 * float(np.median(deviations)) or 1.2533 * float(deviations.mean())
-    smooth = ndimage.uniform_filter(signal, 3, mode="reflect")
-    averaged = math.prod(min(length, 3) for length in signal.shape)
-    clear = smooth > _SIGNIFICANT * noise / math.sqrt(averaged)
-    labels, _ = ndimage.label(clear, np.ones((3,) * signal.ndim))
-    # Smoothing keeps a hot pixel from passing for the peak.
-    peakness = np.where(clear, ndimage.gaussian_filter(signal, 1.0), -np.inf)
-    peak = np.unravel_index(np.argmax(peakness), signal.shape)
-    kernel = np.where(clear & (labels == labels[peak]), np.maximum(signal, 0), 0)
-    if not kernel.any():
-        raise ValueError(
-            f"measured has no spot that stands clear of its background of {level:.4g}. "
-            "Pass an image of one bright bead, or a lower background."
-        )
-    # A flat top or a ring has no one peak: take the middle of what is brightest.
-    brightest = (kernel > 0) & (peakness >= 0.5 * peakness[peak])
-    middle = ndimage.center_of_mass(kernel * brightest if brightest.any() else kernel)
-    return _finished(kernel, [round(at) for at in middle])
+    return trimmed(kernel, reach.tolist())

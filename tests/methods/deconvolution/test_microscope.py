@@ -80,6 +80,22 @@ def test_a_mismatch_of_indices_agrees_with_direct_integration():
     assert_allclose(found, expected / expected.max(), atol=0.02)
 
 
+def test_a_stack_taken_towards_the_coverslip_has_the_mirrored_psf():
+    lopsided = OIL | {"z_step": 0.2, "kind": "confocal", "medium": 1.33, "depth": 5}
+    away = microscope(**lopsided)
+    assert np.abs(away - away[::-1]).max() > 0.05 * away.max()
+    assert_array_equal(microscope(**lopsided, z_direction="towards"), away[::-1])
+
+
+def test_a_light_sheet_has_half_its_light_at_half_its_thickness():
+    lens = {"na": 0.8, "wavelength": 0.52, "pixel_size": 0.15, "z_step": 0.5, "immersion": 1.33}
+    sheet = microscope(**lens, kind="light-sheet", sheet_thickness=3)
+    light = sheet.sum(axis=(1, 2))
+    assert_allclose(light[len(light) // 2 + np.array([-3, 3])] / light.max(), 0.5, rtol=0.02)
+    assert light[0] < 0.002 * light.max()
+    assert_allclose(core(sheet, (1, 15, 15)), core(microscope(**lens), (1, 15, 15)), atol=1e-6)
+
+
 def test_depth_changes_nothing_where_the_indices_match():
     options = OIL | {"z_step": 0.2, "kind": "confocal"}
     assert_allclose(microscope(**options, depth=80), microscope(**options), atol=1e-9)
@@ -116,6 +132,13 @@ def test_any_microscope_gives_a_centred_psf(kind, na, pixel, z_step, medium, dep
         ({"pixel_size": 6.5e-8}, "pixel_size.*micrometres"),
         ({"z_step": 200}, "z_step=200.*micrometres"),
         ({"depth": 10_000}, "depth=10000.*micrometres"),
+        ({"depth": 2000, "medium": 1.33}, "depth=2000.*micrometres"),
+        ({"pixel_size": 0.002, "z_step": 0.004}, "pixel_size=0.002.*voxels"),
+        ({"kind": "light-sheet"}, "needs its thickness"),
+        ({"kind": "light-sheet", "sheet_thickness": 2000}, "sheet_thickness=2000.*micrometres"),
+        ({"sheet_thickness": 2}, "for a light sheet"),
+        ({"z_direction": "up"}, "z_direction='up'"),
+        ({"shape": (9, 64, 64)}, "shape=.*2 axes"),
         ({"pinhole": 50}, "pinhole=50.*Airy units"),
         ({"medium": 0.5}, "medium=0.5"),
         ({"kind": "sted"}, "kind='sted'"),
