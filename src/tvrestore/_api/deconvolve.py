@@ -1,48 +1,18 @@
 """The public deconvolution function."""
 
-import math
-from functools import partial
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import choice, number, shown
-from .._methods.deconvolution.background import estimate_background
-from .._methods.deconvolution.rules import RULES, calibrated
+from .._checks import choice
+from .._methods.deconvolution.calibration import calibrated
+from .._methods.deconvolution.rules import RULES
 from .._methods.deconvolution.solver import Deconvolution
-from .._pipeline.request import (
-    Axes,
-    Callback,
-    Channels,
-    Noise,
-    Request,
-    Spacing,
-    Weight,
-    per_channel,
-)
-from .._pipeline.sampling.crops import CropSampler
+from .._pipeline.request import Axes, Callback, Channels, Noise, Request, Spacing, Weight
+from .background_argument import backgrounds_for
 from .docstrings import documented
 from .psf_argument import light_psfs_for
 from .run import run
-
-
-def _backgrounds(background: Any, request: Request) -> tuple[float, ...]:
-    """One for each channel. It is sought on many small crops, to find the image's darkest part."""
-    source = request.source
-    if not isinstance(background, str):
-        return per_channel(
-            source, "background", background, partial(number, "background", low=-math.inf)
-        )
-    if background != "auto":
-        raise ValueError(
-            f"{shown('background', background)} is unknown here. Pass 'auto', a number, or one "
-            "for each channel."
-        )
-    if source.image.size == 0:
-        return (0.0,) * source.num_channels
-    sampler = CropSampler(source, [], request.threads.progress)
-    crops = (sampler.crops([channel]).channel(0) for channel in range(source.num_channels))
-    return tuple(estimate_background(*each) for each in crops)
 
 
 @documented
@@ -73,8 +43,13 @@ def deconvolve(
     The image is converted to photons ``y`` by its noise model, which is estimated unless ``noise``
     gives it. Then ``sum(m - y log m) + weight * R(u)`` is minimised over ``u >= 0``, where
     ``m = K u + r``, ``K`` convolves with ``psf`` and ``r`` is the background with the read noise.
-    The light that ``R`` took from each object is given back. The result is ``u`` in the image's
-    units, plus the background.
+    A few steps without ``R`` then give back the light that it took from each object. The result is
+    ``u`` in the image's units, plus the background.
+
+    Hot and dead pixels, which no scene could give through ``psf``, affect no others. Hot ones keep
+    their values. An image that was filtered or deconvolved before is sharpened only as far as that
+    adds no grain, with a `NoiseWarning`, unless ``weight`` or ``noise`` is given. If it comes back
+    unchanged, its `Info` has a weight of 1000.
 
     It suits bright objects on a dark background. For photographs use `deblur_tv`. Channels can
     only be separate, since a mixture of them does not count photons.
@@ -85,7 +60,8 @@ def deconvolve(
     psf : array_like, or a list with one for each channel
         The point-spread function, in pixels of the image, with the smoothed axes in the image's
         order and its centre at ``size // 2``. It is normalised to a sum of 1, and may be larger
-        than the image. See `tvrestore.psf.microscope` and `tvrestore.psf.prepare`.
+        than the image. A widefield PSF must reach across the stack, or there is a warning. See
+        `tvrestore.psf.microscope`, `tvrestore.psf.from_beads` and `tvrestore.psf.prepare`.
     weight : float, sequence of float, or "auto", optional
         Larger is smoother. It has no unit, and usually lies between 0.001 and 1. A sequence has a
         number for each channel. "auto" has the least estimated error, and 0 is Richardson-Lucy.
@@ -101,8 +77,8 @@ def deconvolve(
     background : float, sequence of float, or "auto", optional
         The level of empty space, camera offset included, which the result never falls below. Like
         ``noise`` it is in the units that result from ``preserve_range``. "auto" takes it from the
-        darkest parts of the image. Too low a level costs a little sharpness, and too high a one
-        erases dim objects.
+        darkest parts of the image, less the haze that a widefield PSF puts there. Too low a level
+        costs a little sharpness, and too high a one erases dim objects.
     boundary : {"unknown", "reflect", "wrap"}, optional
         What the microscope saw beyond the image's border. "unknown" assumes nothing and solves for
         it too [3]_. The others are the modes of `scipy.ndimage.convolve`, for ``K`` alone.
@@ -141,9 +117,11 @@ def deconvolve(
             "channels='joint' cannot be used, because a mixture of channels does not count "
             "photons. Pass channels='separate'."
         )
-    psfs, levels = light_psfs_for(psf, request.source), _backgrounds(background, request)
+    psfs = light_psfs_for(psf, request.source)
+    levels = backgrounds_for(background, psfs, request)
+    stated = noise is not None, not isinstance(background, str)
     solvers = [
-        Deconvolution(psfs[channel % len(psfs)], regularizer, boundary, level)
-        for channel, level in enumerate(levels)
+        Deconvolution(each, regularizer, boundary, level, *stated)
+        for each, level in zip(psfs, levels, strict=True)
     ]
     return run(request, solvers, RULES, calibrated)

@@ -7,11 +7,14 @@ import numpy as np
 
 from .._linalg.arrays import Field
 from .._linalg.blur.operators import OperatorBlur
-from .._linalg.blur.psf import Psf, checked_psf
+from .._linalg.blur.psf import Psf, checked_psf, profiles_of
 from .._pipeline.source import Source
+from .._warnings import warn
 
 Given = Field | OperatorBlur
 
+_STILL_BRIGHT = 0.15  # of the brightest plane's light. A confocal PSF ends well below that.
+_FEWEST_PLANES = 7  # a shorter kernel is a simple shape, such as a box, and ends on purpose
 _MAX_NEGATIVE = 0.05  # of a PSF's sum: so much may be left by resampling or noise, and is dropped
 
 
@@ -92,9 +95,31 @@ def refuse_joint(blurs: tuple[Psf | OperatorBlur, ...], bounded: bool) -> None:
     raise ValueError(f"channels='joint' cannot be used {reason}. Pass channels='separate'.")
 
 
+def _warn_if_cut_off(psf: Psf, shape: tuple[int, ...]) -> None:
+    """Of a volume's PSF that ends within the stack, at a plane that is still bright."""
+    if len(shape) != 3:
+        return
+    profiles = profiles_of(psf.values)
+    axis = int(np.argmax([each.mean() / each.max() for each in profiles]))  # the optical one
+    light, (after, before), length = (
+        profiles[axis] / profiles[axis].max(),
+        psf.reach[axis],
+        shape[axis],
+    )
+    share = max(light[0] * (before < length - 1), light[-1] * (after < length - 1))
+    if len(light) >= _FEWEST_PLANES and share > _STILL_BRIGHT:
+        warn(
+            f"psf is cut off after {len(light)} planes, of which the last still has {share:.0%} of "
+            f"the brightest one's light. That can make false sheets in a stack of {length}. Pass "
+            "the stack's shape to psf.microscope, psf.from_beads or psf.prepare."
+        )
+
+
 def _of_light(blur: Psf | OperatorBlur) -> Psf:
     if isinstance(blur, OperatorBlur):
         raise TypeError("psf is an operator, which only deblur_tv takes. Pass an array.")
+    if blur.values.min() >= 0:
+        return blur
     kept = np.maximum(blur.values, 0)
     if (negative := kept.sum() - 1) > _MAX_NEGATIVE:
         raise ValueError(
@@ -105,5 +130,8 @@ def _of_light(blur: Psf | OperatorBlur) -> Psf:
 
 
 def light_psfs_for(psf: Any, source: Source) -> tuple[Psf, ...]:
-    """As `blurs_for`, but only kernels, and with no negative value."""
-    return tuple(map(_of_light, blurs_for(psf, source)))
+    """As `blurs_for`, but a kernel for each channel, with no negative value."""
+    psfs = tuple(map(_of_light, blurs_for(psf, source)))
+    for each in psfs:
+        _warn_if_cut_off(each, source.image_shape)
+    return psfs * source.num_channels if len(psfs) == 1 else psfs

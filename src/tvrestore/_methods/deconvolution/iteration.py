@@ -4,11 +4,13 @@ In photons, it minimises ``sum(m - y log m) + w R(u)`` over ``u >= 0``, where ``
 With ``g`` the gradient of that energy, an iteration is::
 
     v = max(u + (k - 1) / (k + 2) (u - u_old), u / 10)
-    u = v (1 - g(v) / (c K^T 1 + w C(v)))
+    u = v (1 - g(v) / (K^T c + w C(v)))
 
-``C / v`` bounds the curvature of ``R``, and ``c K^T 1 / v`` that of the likelihood, where ``c`` is
-the largest share of a pixel's light that is not background. The energy is convex, so a fixed point
-is its minimiser. No theorem covers the momentum, so ``k`` restarts when it leads uphill.
+``C / v`` bounds the curvature of ``R``, and ``K^T c / v`` that of the likelihood, where ``c`` is
+the largest share of the light around a pixel that is not background. The energy is convex, so a
+fixed point is its minimiser. No theorem covers the momentum, so once it is at its greatest, pixels
+that overshoot are braked. No step depends on distant pixels, so tiles that take as many steps as
+the whole image agree with it.
 """
 
 import math
@@ -29,6 +31,8 @@ from . import steps
 _BLOCK = 2**17  # pixels in a task. These kernels are so quick that smaller tasks queue for the GIL.
 _FAINT = 0.01  # photons in each pixel, added to the light so that an empty image converges too
 _LONGEST_MEMORY = 60  # the greatest k. With more momentum, spots swing about their brightness.
+_BRAKE = 3.0  # see `steps.extrapolate`. With a third of it, some solves circle for ever.
+_AROUND = 7  # pixels along each axis, among which the brightest sets the length of a step
 _FAINTEST_START = 0.1  # of the background's noise
 
 
@@ -39,8 +43,6 @@ class RichardsonLucy:
     ----------
     scene : ndarray
         ``u``, with the margin.
-    restarted : bool
-        Whether the last step dropped the momentum.
     """
 
     def __init__(
@@ -60,21 +62,28 @@ class RichardsonLucy:
         bits = neighbor_mask(shape, None, "backward").ravel()
         self._stencil = bits, ahead, tuple(-offset for offset in ahead), couplings
         fields = (_with_room(shape, real) for _ in range(5))
-        self.scene, self._point, self._pull, self._prepared, self._sensitivity = fields
+        self.scene, self._point, self._pull, self._prepared, self._curvature = fields
         self._blurred = self.seen.astype(real)
-        blur.adjoint(self._blurred, self._sensitivity)
-        np.maximum(self._sensitivity, 0, out=self._sensitivity)
-        self._damping = 1 - background / max(float(counts.max()), background + background**0.5)
         self._num_seen = max(int(np.count_nonzero(self.seen)), 1)
         self._start()
+        self._bound_curvature()
 
     def _start(self) -> None:
         """From the data blurred once more, which also fills the margin and the holes."""
-        scene, excess = self.scene, (self.counts - self.background) * self.seen
-        self.blur.adjoint(excess, scene)
-        scene /= self._sensitivity + 1e-3
+        scene, sensitivity = self.scene, self._pull
+        self.blur.adjoint(self._blurred, sensitivity)
+        self.blur.adjoint((self.counts - self.background) * self.seen, scene)
+        scene /= np.maximum(sensitivity, 0) + 1e-3
         np.maximum(scene, _FAINTEST_START * math.sqrt(self.background), out=scene)
-        self._point[...], self._since_restart, self.restarted = scene, 0, False
+        self.restart()
+
+    def _bound_curvature(self) -> None:
+        from scipy.ndimage import maximum_filter
+
+        level = self.background
+        brightest = np.maximum(maximum_filter(self.counts, _AROUND), level + math.sqrt(level))
+        self.blur.adjoint((1 - level / brightest) * self.seen, self._curvature)
+        np.maximum(self._curvature, 0, out=self._curvature)
 
     def _sweep(self, function: Callable[..., Any], fields: tuple[Any, ...], *rest: Any) -> Any:
         """Run a kernel over blocks that do not depend on the threads, and add up its results."""
@@ -95,24 +104,28 @@ class RichardsonLucy:
         self.blur.adjoint(self._blurred, self._pull)
         return self._pull
 
-    def prediction(self, scene: Field) -> Field:
-        """``K u``, in memory that the next step overwrites."""
-        self.blur.forward(scene, self._blurred)
-        return np.maximum(self._blurred, 0, out=self._blurred)
+    def prediction(self) -> Field:
+        """``m``, in memory that the next step overwrites."""
+        self.blur.forward(self.scene, self._blurred)
+        np.maximum(self._blurred, 0, out=self._blurred)
+        return np.add(self._blurred, self.background, out=self._blurred)
 
-    def step(self, regularizer: str, weight: float, restart: bool | None = None) -> float:
-        """Iterate once, and give the relative residual. ``restart`` overrules its own choice."""
+    def restart(self) -> None:
+        """Drop the momentum."""
+        self._point[...], self._num_steps = self.scene, 0
+
+    def step(self, regularizer: str, weight: float) -> float:
+        """Iterate once, and give the relative residual."""
         point, old, rough = self._point, self.scene, regularizer != "tv"
         new = self._find_pull(point)
         prepare = steps.roots if rough else steps.diffusivities
         self._sweep(prepare, (self._prepared, point), self._stencil)
-        fields = new, point, old, self._sensitivity, self._prepared
-        options = self._stencil, rough, weight, self._damping
-        fall, light, downhill = self._sweep(steps.descend, fields, *options)
-        self.restarted = bool(downhill < 0) if restart is None else restart
-        k = self._since_restart = 1 if self.restarted else self._since_restart + 1
-        k = min(k, _LONGEST_MEMORY)
-        self._sweep(steps.extrapolate, (point, new, old), (k - 1) / (k + 2))
+        fields = new, point, self._curvature, self._prepared
+        fall, light = self._sweep(steps.descend, fields, self._stencil, rough, weight)
+        self._num_steps += 1
+        k = min(self._num_steps, _LONGEST_MEMORY)
+        brake = _BRAKE if self._num_steps > _LONGEST_MEMORY else 0.0
+        self._sweep(steps.extrapolate, (point, new, old), (k - 1) / (k + 2), brake)
         self.scene, self._pull = new, old
         return self._residual(abs(float(fall)), float(light))
 
@@ -121,7 +134,7 @@ class RichardsonLucy:
 
         A bright image supports finer detail, which takes longer to come out.
         """
-        relative = math.sqrt(fall / (self._damping * light + _FAINT * self._num_seen))
+        relative = math.sqrt(fall / (light + _FAINT * self._num_seen))
         return relative * max(light / self._num_seen, 1.0) ** 0.25
 
 

@@ -46,15 +46,17 @@ class PhotonScale:
         offset = 0.0 if problem.offset is None else float(problem.offset[0])
         return (self.background - offset) * problem.scale, self.gain * problem.scale
 
+    def light(self, problem: Problem, real: type) -> Field:
+        """The photons above the background in a stack of one, and NaN at invalid pixels."""
+        (zero, gain), valid = self._line(problem), problem.valid
+        values = problem.data[0] if valid is None else np.where(valid[0], problem.data[0], np.nan)
+        light = np.subtract(values, zero, dtype=float)
+        light /= gain
+        return light.astype(real, copy=False)
+
     def counts(self, problem: Problem, real: type) -> Field:
         """The photons of a stack of one, and 0 at invalid pixels."""
-        (zero, gain), valid = self._line(problem), problem.valid
-        values = problem.data[0] if valid is None else np.where(valid[0], problem.data[0], zero)
-        counts = np.subtract(values, zero - self.floor * gain, dtype=float)
-        counts /= gain
-        if valid is not None:
-            counts *= valid[0]
-        return np.maximum(counts, 0, out=counts).astype(real, copy=False)
+        return np.fmax(self.light(problem, real) + self.floor, 0)
 
     def image(self, scene: Field, problem: Problem) -> Field:
         """Photons above the background as a stack of one, in the problem's units and type."""

@@ -12,10 +12,10 @@ from ..._linalg.arrays import Field, inner
 from ..._weights.sure import probe
 from ..._weights.tuning_sample import TuningSample
 from .iteration import RichardsonLucy
-from .light import with_all_light
+from .light import rescaled
 from .solver import Deconvolution
 
-_MAX_PIXELS = 100_000
+_MAX_PIXELS, _MAX_CROPS = 100_000, 24  # however small a crop is, each step of it has a fixed cost
 _PROBE_SIZE = 0.1  # of the noise
 _TRIAL = StopRule(1.5e-3, 60)
 _WORK = 2000  # of a trial, in updates of each pixel
@@ -34,7 +34,7 @@ def richest(problem: Problem) -> Problem:
         np.abs(crop[known] - crop[known].mean(dtype=float)).sum() if known.any() else 0.0
         for crop, known in zip(problem.data, valid, strict=True)
     ]
-    count = max(1, _MAX_PIXELS // problem.data[0].size)
+    count = min(max(1, _MAX_PIXELS // problem.data[0].size), _MAX_CROPS)
     return problem.take(np.argsort(np.negative(contrast), kind="stable")[:count])
 
 
@@ -61,8 +61,9 @@ class _Trial:
         return RichardsonLucy(self._blur, counts, self._valid, floor, self._spacing, self._threads)
 
     def _mean(self, iteration: RichardsonLucy, weight: float) -> Field:
-        scene = with_all_light(iteration, self._solver.psf, weight)
-        return iteration.prediction(scene).astype(float) + iteration.background
+        """``m``. A solve restores each object's light, so only its shape is the weight's work."""
+        rescaled(iteration, self._solver.psf, weight)
+        return iteration.prediction().astype(float)
 
     def fit(self, weight: float, caller: Threads) -> tuple[float, float]:
         """The squared residual in units of the noise, and the degrees of freedom."""
@@ -70,7 +71,7 @@ class _Trial:
         num_iter, residual, regularizer = 0, np.inf, self._solver.regularizer
         while not (_TRIAL.reached(residual, num_iter) or caller.halt[0]):
             num_iter, residual = num_iter + 1, plain.step(regularizer, weight)
-            nudged.step(regularizer, weight, plain.restarted)  # or the two would part ways
+            nudged.step(regularizer, weight)
             self._threads.progress.tick()
         mean = self._mean(plain, weight)
         error, response = mean - self.counts, self._mean(nudged, weight) - mean

@@ -6,40 +6,24 @@ from dataclasses import replace
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._core.stop_rule import StopRule
 from ..._progress import Reporter
-from ..._warnings import warn
+from ..._warnings import NoiseWarning, warn
 from ..._weights.tuning_sample import Rule, TuningSample
-from .photons import PhotonScale
+from .calibration import calibrated
+from .processed import UNCHANGED, Comparison, is_processed, with_white_noise
 from .risk import Risk
 from .solver import Deconvolution
+from .sound_sample import without_defects
 
-# Measured by `python -m benchmarks.deconvolution weights haze`.
+# Measured by `python -m benchmarks.deconvolution weights`.
 _FOR_SPOTS, _SHARPEST = {"roughness": 0.035, "tv": 0.007}, 0.6  # see `_least`
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
-_MOST, _RATIO = 4.0, 3.0
+_BEFORE_FINISH = 2.0  # the last steps sharpen spots, which then want so many times `_least`
+_MOST, _RATIO = 8.0, 3.0
+_CHECK = StopRule(1e-3, 120)  # of a result that is only checked for grain
 _NOISE_FREE, _UNINFORMED = 1e-4, 0.01
 _SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
-
-
-def _warn_if_above_all(background: float, crops: Problem) -> None:
-    assert crops.offset is not None
-    brightest = float(crops.data.max())  # invalid pixels hold 0, which is the mean
-    if brightest > 0 and (background - crops.offset[0]) * crops.scale > brightest:
-        warn(
-            f"background={background:g} is above every pixel that was sampled, so the result will "
-            "be blank. For a level in an integer image's own counts, pass preserve_range=True."
-        )
-
-
-def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Deconvolution:
-    """The solver, told how to count photons."""
-    assert isinstance(solver, Deconvolution) and sample.model is not None
-    mean = sample.model.reference
-    if mean is None:
-        assert sample.problem.offset is not None
-        mean = float(sample.problem.offset[0])
-    _warn_if_above_all(solver.background, sample.problem)
-    return replace(solver, photons=PhotonScale.of(sample.model, solver.background, mean))
 
 
 def _shows_nothing(crops: Problem) -> bool:
@@ -87,19 +71,59 @@ def _weight(solver: Deconvolution, sample: TuningSample) -> float:
     if _shows_nothing(sample.problem):
         # Noise alone asks for the largest weight, which would flatten a spot elsewhere.
         wider = sample.widen() if sample.widen else None
+        wider = wider and without_defects(solver, wider)
         if wider is None or _shows_nothing(wider.problem):
             return _UNINFORMED
         sample = wider
-    risk = Risk(replace(solver, boundary="unknown"), sample)
-    best = _lowest(risk, _least(solver, risk.peak), sample.problem.threads.progress)
-    return min(_CAUTION * best, _MOST)
+    risk = Risk(solver, sample)
+    least = _least(solver, risk.peak)
+    best = _lowest(risk, least, sample.problem.threads.progress)
+    return min(max(_CAUTION * best, _BEFORE_FINISH * least), _MOST)
+
+
+def _without_grain(solver: Deconvolution, crops: Problem, weight: float) -> float | None:
+    """The least weight from this one up that sharpens a processed image and adds no grain."""
+
+    def compared(weight: float) -> Comparison:
+        with crops.threads.progress.stage(1, 1):
+            solution = solver.solve(replace(crops, weight=weight * crops.scale), _CHECK)
+        return Comparison(crops, solution.image)
+
+    if not (first := compared(weight)).is_grainier:
+        return weight
+    larger = max(_RATIO * weight, _UNINFORMED)
+    while larger <= _MOST and (result := compared(larger)).is_sharper:
+        if not result.is_grainier:
+            return larger
+        larger *= _RATIO
+    return None if first.shows_grain else weight
+
+
+def _weight_if_processed(solver: Deconvolution, sample: TuningSample) -> float:
+    tuned = _weight(solver, with_white_noise(sample, solver.psf))
+    weight = _without_grain(solver, sample.problem, tuned)
+    outcome = "It is sharpened only as far as that adds no grain"
+    if weight is None:
+        weight, outcome = UNCHANGED, "Deconvolving would add grain, so it is unchanged"
+    warn(
+        "The image has no photon noise, so it seems to have been filtered, resampled or "
+        f"deconvolved before. {outcome}. Start from the raw image, or pass weight: try 0.01.",
+        NoiseWarning,
+    )
+    return weight
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     """The weight with the least estimated error."""
     solver = calibrated(solver, sample)
+    sample, on_crops = without_defects(solver, sample), replace(solver, boundary="unknown")
+    if solver.noise_is_stated or not is_processed(sample.problem, solver.psf):
+        weight = _weight(on_crops, sample)
+    else:
+        weight = _weight_if_processed(on_crops, sample)
+        solver = replace(solver, idle=weight == UNCHANGED)
     # Two digits say all that is known, and keep rounding errors from showing in the result.
-    return solver, float(f"{_weight(solver, sample):.2g}") * sample.problem.scale
+    return solver, float(f"{weight:.2g}") * sample.problem.scale
 
 
 RULES: dict[str, Rule] = {"auto": least_risk}

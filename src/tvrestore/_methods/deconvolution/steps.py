@@ -14,6 +14,7 @@ from ..._jit.simd import (
     fma,
     load,
     maximum,
+    minimum,
     pointer,
     spread,
     sqrt,
@@ -55,14 +56,20 @@ def misfit(first: int, last: int, blurred: Any, counts: Any, seen: Any, backgrou
 
 
 @kernel
-def extrapolate(first: int, last: int, point: Any, new: Any, old: Any, momentum: float) -> None:
-    """The ``point`` from which the next step starts."""
+def extrapolate(
+    first: int, last: int, point: Any, new: Any, old: Any, momentum: float, brake: float
+) -> None:
+    """The ``point`` from which the next step starts.
+
+    A pixel whose last step went against its motion loses ``brake`` times that step of it.
+    """
     for at in range(first, last, LANES):
         count = min(last - at, LANES)
         u = _at(new, at, count)
-        _set(
-            point, at, count, maximum(fma(u - _at(old, at, count), momentum, u), u * _STEEPEST_FALL)
-        )
+        motion = u - _at(old, at, count)
+        braked = fma(u - _at(point, at, count), brake, motion)
+        motion = minimum(maximum(braked, minimum(motion, 0)), maximum(motion, 0))
+        _set(point, at, count, maximum(fma(motion, momentum, u), u * _STEEPEST_FALL))
 
 
 @inline
@@ -128,32 +135,29 @@ def descend(
     last: int,
     pull: Any,
     point: Any,
-    old: Any,
-    sensitivity: Any,
+    bound: Any,
     prepared: Any,
     stencil: Any,
     rough: bool,
     weight: float,
-    damping: float,
-) -> tuple[float, float, float]:
+) -> tuple[float, float]:
     """Overwrite ``pull``, which is ``K^T (y / m - 1)``, with the next iterate.
 
-    ``prepared`` holds the `roots` if ``rough``, and otherwise the `diffusivities`. The sums are
-    the fall in energy that the step predicts, the light that is seen, and the slope downhill
-    along the way from ``old``.
+    ``bound`` is ``K^T c``. ``prepared`` holds the `roots` if ``rough``, and otherwise the
+    `diffusivities`. The sums are the fall in energy that the step predicts, and the light that is
+    seen.
     """
-    fall = light = downhill = _at(point, first, 0)
+    fall = light = _at(point, first, 0)
     for at in range(first, last, LANES):
         count = min(last - at, LANES)
         if rough:
             gradient, curvature = _roughness(prepared, at, count, stencil)
         else:
             gradient, curvature = _variation(point, prepared, at, count, stencil)
-        v, seen = _at(point, at, count), _at(sensitivity, at, count)
+        v, seen = _at(point, at, count), _at(bound, at, count)
         force = _at(pull, at, count) - gradient * weight
-        growth = force / (seen * damping + curvature * weight + _UNSEEN)
+        growth = force / (seen + curvature * weight + _UNSEEN)
         u = maximum(fma(v, maximum(growth, _STEEPEST_FALL - 1), v), DARKEST)
         _set(pull, at, count, u)
         fall, light = fma(force, u - v, fall), fma(v, seen, light)
-        downhill = fma(force, u - _at(old, at, count), downhill)
-    return sum_lanes(fall), sum_lanes(light), sum_lanes(downhill)
+    return sum_lanes(fall), sum_lanes(light)
