@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter
 from support import data_path
 
 import tvrestore
+from benchmarks.specimens import bead_field
 from tvrestore._cli.arguments.microscope import ModelPsf
 from tvrestore._io import formats, saving
 from tvrestore._io.image import Image
@@ -142,6 +143,65 @@ def test_what_is_missing_or_wrong_is_named_by_its_flag(flags, words):
 def test_coarse_sampling_is_named_by_its_flag():
     outcome = succeed("deconvolve", "plane.npy", "out.npy", *LENS, "--pixel-size", 0.6, *QUICK)
     assert "--pixel-size 0.6 is far too coarse" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "optics"),
+    [
+        ("--kind widefield", {}),
+        ("--kind light-sheet --sheet-thickness 2", {"kind": "light-sheet", "sheet_thickness": 2}),
+        (
+            "--kind widefield --medium 1.4 --depth 3 --z-direction towards",
+            {"medium": 1.4, "depth": 3, "z_direction": "towards"},
+        ),
+    ],
+)
+def test_the_psf_is_made_for_the_stack(flags, optics):
+    np.save("in.npy", values := beads((44, 30, 32)))
+    lens = "--na 1.3 --wavelength 0.52 --pixel-size 0.1 --z-step 0.25"
+    outcome = succeed("deconvolve", "in.npy", "out.npy", *f"{lens} {flags}".split(), *QUICK)
+    lens = CONFOCAL | {"kind": "widefield", "z_step": 0.25, "shape": values.shape}
+    kernel = tvrestore.psf.microscope(**lens | optics)
+    assert_array_equal(np.load("out.npy"), wanted(values, kernel, spacing=(2.5, 1, 1)))
+    assert "cut off" not in outcome.err and "lopsided" not in outcome.err
+
+
+def test_the_direction_that_is_assumed_for_a_lopsided_psf_is_noted():
+    np.save("in.npy", beads((6, 32, 32)))
+    flags = ["--pixel-size", 0.1, "--z-step", 0.25, "--medium", 1.33, "--depth", 3]
+    outcome = succeed("deconvolve", "in.npy", "out.npy", *LENS, *flags, *QUICK)
+    (used,) = outcome.settings["optics"]
+    assert used["z_direction"] == "away" and "z_direction" in used["assumed"]
+    assert "away from the coverslip" in outcome.err and "--z-direction towards" in outcome.err
+
+
+def test_each_file_of_a_batch_has_its_own_background():
+    Path("raw").mkdir()
+    for name, more in ("a", 0), ("b", 300):
+        np.save(f"raw/{name}.npy", beads((48, 48)) + more)
+    succeed("deconvolve", "raw", "sharp/", "--psf", "gaussian:1.2", *QUICK)
+    assert_allclose(np.load("sharp/b.npy") - 300, np.load("sharp/a.npy"), rtol=1e-3)
+
+
+def test_a_psf_from_beads_is_reported_saved_and_continued():
+    lens = CONFOCAL | {"kind": "widefield", "z_step": 0.25}
+    places = [(6, 16.3, 16), (6.4, 20, 47.5), (5.8, 46, 30), (6, 62, 56)]
+    field = bead_field(tvrestore.psf.microscope(**lens), (13, 64, 64), places, 2000)
+    tifffile.imwrite("beads.tif", field)
+    assert run("psf", "beads.tif", "psf.tif", "--diameter", 0.1).code == 2
+    voxel = "--pixel-size", 0.1, "--z-step", 0.25
+    said = run("psf", "beads.tif", "psf.tif", *voxel).out
+    assert "3 beads used; left out: 1 at the border" in said and "X 0.2" in said
+    kernel = tvrestore.psf.from_beads(field, spacing=(0.25, 0.1, 0.1)).astype("f4")
+    assert_array_equal(tifffile.imread("psf.tif"), kernel)
+    assert formats.read(Path("psf.tif")).images[0].scale["Z"] == Step(0.25, "micrometer")
+    assert run("psf", "beads.tif", "psf.tif", *voxel).code == 4
+    np.save("in.npy", values := beads((20, 32, 32)))
+    line = "in.npy", "out.npy", "--psf", "psf.tif", "--overwrite", *QUICK
+    assert "Pass --prepare-psf to continue it" in succeed("deconvolve", *line).err
+    assert "cut off" not in succeed("deconvolve", *line, "--prepare-psf").err
+    continued = tvrestore.psf.prepare(kernel, shape=values.shape)
+    assert_array_equal(np.load("out.npy"), wanted(values, continued))
 
 
 def kernel_for(axes, shape, **sizes):

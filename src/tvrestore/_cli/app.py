@@ -149,6 +149,33 @@ def deconvolve(
         _restore(chosen, files, None if dtype == o.DeconvolvedType.input else dtype, report)
 
 
+@app.command("psf")
+def measure_psf(
+    beads: o.Beads,
+    target: o.PsfTarget,
+    diameter: o.Diameter = 0.0,
+    pixel_size: o.PixelSize = None,
+    z_step: o.ZStep = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Measure a PSF on a stack of beads, and print its widths.
+
+    Clumps and beads at the border are left out, and the rest are aligned and averaged. Lengths
+    (UM) are in micrometres.
+
+    \b
+    tvrestore psf beads.tif psf.ome.tif --diameter 0.1
+    tvrestore deconvolve cells.tif sharp.tif --psf psf.ome.tif --prepare-psf
+    """
+    with Report(as_json, quiet).command() as report:
+        from .commands.beads import run
+
+        voxel = {"Z": z_step, "Y": pixel_size, "X": pixel_size}
+        run(beads, target, diameter, voxel, overwrite, report)
+
+
 @app.command()
 @with_groups
 def inpaint(

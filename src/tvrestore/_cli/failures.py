@@ -50,6 +50,11 @@ _FLAGS = {
     "For a level in an integer image's own counts, pass preserve_range=True.": (
         "Pass --background in the file's own values."
     ),
+    "first apply inpaint_tv to find_outliers(image)": "pass --despike",
+    "Pass the stack's shape to psf.microscope, psf.from_beads or psf.prepare.": (
+        "Pass --prepare-psf to continue it."
+    ),
+    "See psf.from_beads.": "See 'tvrestore psf'.",
     "background=": "--background ",
     "restore_tiled a depth of twice the hole's width": "the hole's width as --max-gap",
     "restore_tiled a depth of twice their width": "their width as --max-gap",

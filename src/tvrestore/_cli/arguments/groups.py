@@ -95,7 +95,9 @@ class OpticsOptions:
     immersion: o.Immersion = None
     medium: o.Medium = None
     depth: o.Depth = None
+    z_direction: o.ZDirection = None
     pinhole: o.Pinhole = None
+    sheet_thickness: o.SheetThickness = None
 
     def microscope(self) -> Microscope:
         given = {
@@ -103,6 +105,6 @@ class OpticsOptions:
         }
         for name in given.keys() & {"wavelength", "excitation", "pinhole"}:
             given[name] = values.for_channels(values.flag(name), given[name])
-        if self.kind is not None:
-            given["kind"] = self.kind.value
+        for name in given.keys() & {"kind", "z_direction"}:
+            given[name] = given[name].value
         return given

@@ -33,7 +33,8 @@ _NEEDED = {
 }
 _SQUARE = 0.01  # the relative difference of a pixel's sides that is ignored
 _KEYWORD = re.compile(
-    r"\b(na|wavelength|excitation|pixel_size|z_step|immersion|medium|depth|pinhole)="
+    r"\b(na|wavelength|excitation|pixel_size|z_step|immersion|medium|depth|pinhole"
+    r"|sheet_thickness|diameter)="
 )
 _WORDS = {
     "na": "NA {:.4g}",
@@ -43,6 +44,8 @@ _WORDS = {
     "immersion": "immersion {:.4g}",
     "medium": "medium {:.4g}",
     "depth": "depth {:.4g} um",
+    "z_direction": "Z direction {}",
+    "sheet_thickness": "sheet {:.4g} um",
     "pixel_size": "pixel {:.4g} um",
     "row_step": "row step {:.4g} um",
     "z_step": "z step {:.4g} um",
@@ -58,12 +61,12 @@ def in_words(used: Used) -> str:
     return ", ".join([used["kind"], *parts])
 
 
-def _micrometres(image: Image, axis: str) -> float | None:
+def micrometres(image: Image, axis: str) -> float | None:
     step = image.scale.get(axis)
     return None if step is None or is_screen_resolution(step) else step.in_unit("micrometer")
 
 
-def _with_flags(message: object) -> str:
+def with_optics_flags(message: object) -> str:
     return _KEYWORD.sub(lambda found: f"{flag(found[1])} ", str(message))
 
 
@@ -80,13 +83,19 @@ def _kernel(used: Used, image: Image) -> NDArray[Any]:
     """Along those of ZYX that are smoothed. Of any other, it is the section through the focus."""
     keywords = {name: used[name] for name in ("kind", *_WORDS) if used[name] is not None}
     sides = keywords.pop("row_step", used["pixel_size"]), used["pixel_size"]
+    if "z_step" in keywords:
+        lengths = [image.length(axis) if axis in image.smoothed else 1 for axis in "ZYX"]
+        across = (
+            math.ceil(n * side / min(sides)) for n, side in zip(lengths[1:], sides, strict=True)
+        )
+        keywords["shape"] = lengths[0], *across
     try:
         with warnings.catch_warnings(record=True, action="always") as remarks:
             kernel = tvrestore.psf.microscope(**keywords | {"pixel_size": min(sides)})
     except ValueError as error:
-        raise BadUsage(_with_flags(error)) from None
+        raise BadUsage(with_optics_flags(error)) from None
     for remark in remarks:
-        warn(_with_flags(remark.message))
+        warn(with_optics_flags(remark.message))
     kernel = kernel.reshape(-1, *kernel.shape[-2:])
     if sides[0] != sides[1]:
         kernel = _rebinned(kernel, 1 + int(np.argmax(sides)), max(sides) / min(sides))
@@ -105,11 +114,24 @@ def _completed(used: Used) -> Used:
     if used["kind"] == "spinning-disk":
         note("a spinning disk is modelled as a confocal microscope, without its pinholes' haze.")
         used["kind"] = "confocal"
-    usual: dict[str, float | None] = {"immersion": usual_immersion(used["na"]), "pinhole": 1.0}
+    usual: Used = {"immersion": usual_immersion(used["na"]), "pinhole": 1.0}
     if used["kind"] != "confocal":
         used["pinhole"] = usual["pinhole"] = None
-    if used["kind"] == "widefield":
+    if used["kind"] in ("widefield", "light-sheet"):
         used["excitation"] = None
+    if (
+        used["z_step"]
+        and used["depth"]
+        and used["medium"] not in (None, used["immersion"] or usual["immersion"])
+    ):
+        usual["z_direction"] = "away"
+        if used["z_direction"] is None:
+            note(
+                "the PSF is lopsided, and the planes are taken to go away from the coverslip. If "
+                "they go towards it, pass --z-direction towards."
+            )
+    else:
+        used["z_direction"] = None
     assumed = {name: value for name, value in usual.items() if value and used[name] is None}
     return used | assumed | {"assumed": list(assumed)}
 
@@ -148,12 +170,12 @@ class ModelPsf:
 
     def _voxel(self, image: Image) -> Used:
         given = self.given.get("pixel_size")
-        y, x = (_micrometres(image, axis) if given is None else given for axis in "YX")
+        y, x = (micrometres(image, axis) if given is None else given for axis in "YX")
         has_rows = "Y" in image.smoothed and image.length("Y") > 1
         oblong = has_rows and x and y and not math.isclose(x, y, rel_tol=_SQUARE)
         voxel = {"pixel_size": y if x is None else x, "row_step": y if oblong else None}
         if "Z" in image.smoothed and image.length("Z") > 1:
-            voxel["z_step"] = self.given.get("z_step", _micrometres(image, "Z"))
+            voxel["z_step"] = self.given.get("z_step", micrometres(image, "Z"))
         return voxel
 
     def _channel(self, image: Image, channels: list[int], index: int) -> Used:

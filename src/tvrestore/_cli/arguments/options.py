@@ -38,6 +38,12 @@ class MicroscopeKind(StrEnum):
     widefield = "widefield"
     confocal = "confocal"
     two_photon = "two-photon"
+    light_sheet = "light-sheet"
+
+
+class Direction(StrEnum):
+    away = "away"
+    towards = "towards"
 
 
 # Whether an input can be read is found out in its turn, so that it does not stop the others.
@@ -66,7 +72,13 @@ OptionalPsf = Annotated[
     str | None, _option("--psf", "PSF", f"{_PSF} By default it is computed from the optics.")
 ]
 PreparePsf = Annotated[
-    bool, _option("--prepare-psf", None, "Remove a measured PSF's background, and centre it.")
+    bool,
+    _option(
+        "--prepare-psf",
+        None,
+        "Remove a measured PSF's background, and centre it. To deconvolve, also continue it across "
+        "the stack.",
+    ),
 ]
 Bounds = Annotated[
     str | None,
@@ -136,6 +148,29 @@ Medium = Annotated[
 ]
 Depth = Annotated[
     float | None, _option("--depth", "UM", "How far the objects lie from the coverslip.")
+]
+ZDirection = Annotated[
+    Direction | None,
+    _option(
+        "--z-direction",
+        None,
+        "Whether the planes go away from the coverslip (the default) or towards it, for --depth.",
+    ),
+]
+SheetThickness = Annotated[
+    float | None, _option("--sheet-thickness", "UM", "A light sheet's width at half maximum.")
+]
+Beads = Annotated[
+    Path,
+    typer.Argument(
+        metavar="BEADS", help="A stack of beads, or a folder of its slices.", readable=False
+    ),
+]
+PsfTarget = Annotated[
+    Path, typer.Argument(metavar="OUT", help="The PSF's file, such as psf.ome.tif.", readable=False)
+]
+Diameter = Annotated[
+    float, _option("--diameter", "UM", "That of the beads, whose own blur is then removed.", min=0)
 ]
 Pinhole = Annotated[
     str | None,

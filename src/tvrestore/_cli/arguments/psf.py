@@ -27,16 +27,28 @@ _SAME_SIZE = 0.05  # the relative difference of pixel sizes that passes unremark
 
 @dataclass(frozen=True)
 class PsfSource:
-    """A kernel for all channels, or one for each. ``axes`` is None if the file names none."""
+    """A kernel for all channels, or one for each. ``axes`` is None if the file names none.
+
+    If there are ``beads``, the kernels are made from them anew, to reach across each image.
+    """
 
     kernels: tuple[NDArray[Any], ...]
     axes: str | None
     image: Image | None = None
     path: Path | None = None
+    beads: tuple[NDArray[Any], ...] = ()
 
     @property
     def ndim(self) -> int:
         return self.kernels[0].ndim
+
+    def as_zyx(self) -> "PsfSource":
+        """With named axes in their usual order."""
+        if (axes := self.axes) is None:
+            return self
+        order = sorted(range(self.ndim), key=lambda axis: "ZYX".index(axes[axis]))
+        kernels = tuple(kernel.transpose(order) for kernel in self.kernels)
+        return replace(self, kernels=kernels, axes="".join(axes[axis] for axis in order))
 
     def _compare_pixel_sizes(self, image: Image) -> None:
         for axis, step in self.image.scale.items() if self.image else ():
@@ -62,7 +74,11 @@ class PsfSource:
         axes = self.axes if self.axes and {*self.axes} == {*wanted} else wanted
         if self.axes is None and self.ndim > 2:  # like the input's, before any conversion
             axes = "".join(image.smoothed)
-        kernels = [kernel.transpose([axes.index(a) for a in wanted]) for kernel in self.kernels]
+        shape = [image.length(axis) for axis in axes]
+        kernels = [tvrestore.psf.prepare(bead, shape=shape) for bead in self.beads] or [
+            *self.kernels
+        ]
+        kernels = [kernel.transpose([axes.index(a) for a in wanted]) for kernel in kernels]
         if image.orientation != 1 and {"Y", "X"} <= {*wanted}:
             y, x = map(wanted.index, "YX")
             # The centre is at size // 2, so only an odd kernel can be flipped about it.
@@ -87,7 +103,7 @@ def _shape(name: str, text: str) -> PsfSource:
     return PsfSource((kernel,), "ZYX"[-kernel.ndim :])
 
 
-def _measured(path: Path) -> PsfSource:
+def measured(path: Path) -> PsfSource:
     try:
         image, *others = (i for i in formats.read(path, stack=True).images if not i.auxiliary)
         if others:
@@ -112,17 +128,20 @@ def _measured(path: Path) -> PsfSource:
     return PsfSource(tuple(k.reshape(shape) for k in kernels), axes if named else None, image, path)
 
 
-def load(text: str, prepare: bool) -> PsfSource:
+def load(text: str, prepare: bool, across: bool) -> PsfSource:
+    """With ``across``, a volume that is prepared is also made to reach across each image."""
     name, colon, rest = text.partition(":")
     try:
         if colon and name in _COUNTS:
             psf = _shape(name, rest)
         elif Path(text).exists() or formats.suffix_of(text):
-            psf = _measured(Path(text))
+            psf = measured(Path(text))
         else:
             raise BadUsage(f"--psf {text} is neither a file nor a shape. Pass {_EXAMPLE}.")
         if prepare:
-            psf = replace(psf, kernels=tuple(map(tvrestore.psf.prepare, psf.kernels)))
+            psf = psf.as_zyx()
+            beads = psf.kernels if across and psf.ndim == 3 else ()
+            psf = replace(psf, kernels=tuple(map(tvrestore.psf.prepare, psf.kernels)), beads=beads)
     except (TypeError, ValueError) as error:
         raise BadUsage(f"--psf {text}: {error}") from None
     return psf

@@ -143,7 +143,9 @@ def run(
     jobs = batch.jobs(inputs, target, output, axes.stack)
     folders = batch.Folders(inputs, axes.stack, Path(target))
     with warnings.catch_warnings(record=True, action="always") as remarks:
-        kernel = None if method.psf is None else psf.load(method.psf, method.prepare_psf)
+        kernel = None
+        if method.psf is not None:
+            kernel = psf.load(method.psf, method.prepare_psf, across=method.counts_photons)
     protected = Inputs(job.source for job in jobs if not batch.is_folder(job.source))
     protected.add([kernel.path] if kernel and kernel.path else [])
     protected.add([method.mask] if method.mask else [])
