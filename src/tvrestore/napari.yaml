@@ -9,6 +9,9 @@ contributions:
     - id: tvrestore.deconvolve
       title: Deconvolve
       python_name: tvrestore._napari.widgets.deconvolve:DeconvolvePanel
+    - id: tvrestore.beads
+      title: PSF from beads
+      python_name: tvrestore._napari.widgets.beads:BeadsPanel
     - id: tvrestore.fill
       title: Fill gaps
       python_name: tvrestore._napari.widgets.fill:FillPanel
@@ -52,6 +55,8 @@ contributions:
       display_name: Deblur
     - command: tvrestore.deconvolve
       display_name: Deconvolve
+    - command: tvrestore.beads
+      display_name: PSF from beads
     - command: tvrestore.fill
       display_name: Fill gaps
     - command: tvrestore.wiener

@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
 import tvrestore
+from benchmarks.specimens import bead_field
 
 same = np.testing.assert_array_equal
 HOT = (slice(5, None, 11),) * 2
@@ -103,6 +104,36 @@ def test_an_empty_immersion_is_the_usual_one_for_the_aperture(user, na, index):
     for box, text in (optics.na, na), (optics.emission, "520"), (optics.pixel, "0.1"):
         user.type(box, text)
     assert optics.blur(layer, (0, 1), 1).optics[0]["immersion"] == index
+
+
+def test_the_optics_make_a_psf_for_the_whole_stack(user):
+    layer = user.viewer.add_image(support.picture((30, 24, 28)))
+    optics = user.open("Deconvolve").optics
+    boxes = {"na": 1.3, "emission": 520, "pixel": 0.1, "z_step": 0.3, "medium": 1.4, "distance": 3}
+    for name, value in boxes.items():
+        getattr(optics, name).value = str(value)
+    optics.direction.value = "towards"
+    expected = tvrestore.psf.microscope(
+        na=1.3, wavelength=0.52, pixel_size=0.1, z_step=0.3, medium=1.4, depth=3, shape=(30, 24, 28)
+    )
+    same(optics.blur(layer, (0, 1, 2), 1).array(), expected[::-1])
+
+
+def test_beads_become_a_psf_that_deconvolve_takes_up(user):
+    places = [(8, 14.3, 14), (8.4, 16, 44.5), (7.8, 42, 28), (8, 55, 50)]
+    field = bead_field(tvrestore.psf.gaussian(1.3, 3), (17, 56, 56), places, 1000)
+    user.viewer.add_image(field, name="field", scale=(0.2, 0.1, 0.1), units=("um",) * 3)
+    panel = user.open("PSF from beads")
+    user.type(panel.diameter, "100")
+    added = {layer.name: layer for layer in user.run_all(panel)}
+    expected = tvrestore.psf.from_beads(field, diameter=0.1, spacing=(0.2, 0.1, 0.1))
+    same(added["PSF of field"].data, expected)
+    assert list(added["beads of field"].features["left out"]) == ["", "", "", "at the border"]
+    assert "3 beads used" in panel.status.value and panel.status.value.endswith("µm")
+    deconvolve = user.open("Deconvolve")
+    assert deconvolve.blur.layer is added["PSF of field"]
+    deconvolve.blur.measured.value = True
+    assert deconvolve.recipe().blur.code.endswith("shape=(17, 56, 56))")
 
 
 def test_every_widget_open_and_unfolded_fits_a_laptop(user):

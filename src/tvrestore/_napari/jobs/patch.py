@@ -16,6 +16,7 @@ from .job import Job
 _MARGIN_ON_SCREEN = 16
 _MARGIN_IN_DEPTH = 6
 _MIN_MARGIN = 2
+_MAX_FOR_PSF = 160  # a widefield PSF is as wide as the layer, but far out it is only smooth haze
 _MAX_SLICES = 4  # of the largest preview: a thicker slab shows a smaller part
 
 
@@ -35,9 +36,8 @@ def _margins(level: Level, view: View) -> dict[int, int]:
     for index, axis in enumerate(axes):
         reach = _MARGIN_ON_SCREEN if axis in view.displayed else _MARGIN_IN_DEPTH
         margins[axis] = max(math.ceil(reach * min(spacing) / spacing[index]), _MIN_MARGIN)
-        margins[axis] += max(
-            (psf.shape[index] for psf in level.psfs if index < psf.ndim), default=0
-        )
+        sides = (psf.shape[index] for psf in level.psfs if index < psf.ndim)
+        margins[axis] += min(max(sides, default=0), _MAX_FOR_PSF)
     if (channel := level.keywords.get("channel_axis", -1)) >= 0:
         margins[channel] = level.image.shape[channel]
     return margins

@@ -34,6 +34,10 @@ _REMEDIES = {
     ),
     r"Pass --overwrite to replace it\.": "Choose another name.",
     r" Pass --json to keep them\.": "",
+    r"To remove them, first apply .*": "To remove them, tick 'Remove hot pixels first'.",
+    r"Pass the stack's shape to .*": "To continue it, tick 'It is a raw image of a bead'.",
+    r"See psf\.from_beads\.": "See the widget PSF from beads.",
+    r"Pass it in the unit of the pixel size,": "Type it in nanometres,",
     r"than psf allows": "than the PSF allows",
 }
 _MENDABLE = ValueError, TypeError, MemoryError, Warning, BadInput, BadOutput, MissingLibrary

@@ -63,12 +63,14 @@ class BlurChoice:
     """A PSF, as a function of `tvrestore.psf` with its arguments, or as a layer.
 
     With both, the function is applied to the layer. ``optics`` has keywords for each channel.
+    ``shape`` is that of the stack, if the function is to continue the layer across it.
     """
 
     function: str | None
     arguments: tuple[Any, ...] = ()
     layer: LayerPixels | None = None
     optics: tuple[Mapping[str, Any], ...] = ()
+    shape: tuple[int, ...] | None = None
 
     @property
     def code(self) -> str:
@@ -80,6 +82,8 @@ class BlurChoice:
         arguments = ", ".join(map(repr, self.arguments))
         if self.layer is not None:
             arguments = f"np.asarray({self.layer.code})"
+        if self.shape is not None:
+            arguments += f", shape={self.shape!r}"
         return arguments if self.function is None else call(arguments)
 
     def array(self) -> Any:
@@ -90,7 +94,8 @@ class BlurChoice:
         arguments = self.arguments if self.layer is None else (np.asarray(self.layer.levels[0]),)
         if self.function is None:
             return arguments[0]
-        return getattr(tvrestore.psf, self.function)(*arguments)
+        keywords = {} if self.shape is None else {"shape": self.shape}
+        return getattr(tvrestore.psf, self.function)(*arguments, **keywords)
 
 
 @dataclass(frozen=True, eq=False)

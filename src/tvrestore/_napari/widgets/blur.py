@@ -1,12 +1,13 @@
 """The controls that describe a blur."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import FloatSpinBox
 
 from ..layers.axes import conversion, optical_axis
+from ..layers.origin import in_pixels
 from ..layers.recipe import BlurChoice, LayerPixels
 from .fields import menu, switch, tip
 
@@ -20,6 +21,17 @@ _SHAPES = {
 
 def looks_like_psf(layer: Any) -> bool:
     return "psf" in layer.name.lower()
+
+
+def psf_style(psf: Any, source: Any, axes: Sequence[int]) -> dict[str, Any]:
+    """The settings of a layer that shows a PSF, with the pixels of these axes of another."""
+    return {
+        "scale": source.scale[list(axes)],
+        "units": None if in_pixels(source) else [source.units[axis] for axis in axes],
+        "colormap": "inferno",
+        "gamma": 0.4,
+        "contrast_limits": (0, float(psf.max())),
+    }
 
 
 def _pixels(name: str, label: str, tooltip: str, value: float) -> Any:
@@ -64,7 +76,8 @@ class BlurControls:
         self.measured = switch(
             "measured",
             "It is a raw image of a bead",
-            "Remove the background from the PSF, centre it and trim it.",
+            "Remove the background from the PSF, centre it and trim it. To deconvolve a stack, "
+            "also continue it across the stack.",
             False,
         )
         self.controls = [self.kind, self.size, self.depth_size, self.angle, self.measured]

@@ -10,9 +10,8 @@ from napari.layers import Image
 
 from ..jobs.job import Job
 from ..layers import result as layers
-from ..layers.origin import in_pixels
 from ..layers.recipe import BlurChoice, Recipe
-from .blur import BlurControls
+from .blur import BlurControls, psf_style
 from .deblur import OUTSIDE, BlurPanel
 from .fields import tip
 from .optics import OpticsControls
@@ -82,6 +81,8 @@ class DeconvolvePanel(BlurPanel):
         keywords = {name: value for name, value in recipe.keywords.items() if name != "channels"}
         if self.blur.layer is not None:
             blur = self.blur.blur(self.source, recipe.axes)
+            if blur.function == "prepare" and len(recipe.axes) == 3:
+                blur = replace(blur, shape=tuple(self.source.data.shape[a] for a in recipe.axes))
             doubts = self.blur.doubts(self.source, recipe.axes)
         else:
             axis = keywords.get("channel_axis")
@@ -106,13 +107,9 @@ class DeconvolvePanel(BlurPanel):
             layer = Image(
                 psf,
                 name="PSF" + f" of channel {index + 1}" * (len(psfs) > 1),
-                scale=scale,
                 translate=centre - scale * (np.array(psf.shape) // 2),
-                units=None if in_pixels(source) else [source.units[axis] for axis in axes],
-                colormap="inferno",
-                gamma=0.4,
-                contrast_limits=(0, float(psf.max())),
                 metadata={layers.KEY: {"psf of": source.name}},
+                **psf_style(psf, source, axes),
             )
             layers.insert(self.viewer, layer)
         self.viewer.dims.point = step

@@ -7,7 +7,7 @@ import typing
 from collections.abc import Callable
 from typing import Any, Literal
 
-from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit
+from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
@@ -58,6 +58,26 @@ def paragraph() -> Any:
     label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
     label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     return label
+
+
+def unfolder(tooltip: str) -> Any:
+    """A button for `fold`."""
+    button = PushButton(tooltip=tip(tooltip))
+    button.native.setStyleSheet("background: none; text-align: left; padding-left: 0")
+    return button
+
+
+def fold(button: Any, options: Any) -> None:
+    """Hide some options, and let a button show and hide them."""
+    shown = True
+
+    def toggle() -> None:
+        nonlocal shown
+        shown = options.visible = not shown
+        button.text = "▾ Fewer options" if shown else "▸ More options"
+
+    button.changed.connect(toggle)
+    toggle()
 
 
 def align(container: Any, width: float) -> None:

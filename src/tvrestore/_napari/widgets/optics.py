@@ -8,7 +8,14 @@ from ..layers.origin import origin_of
 from ..layers.recipe import BlurChoice
 from .fields import entry, menu, typed
 
-_KINDS = [("Widefield", "widefield"), ("Confocal", "confocal"), ("Two-photon", "two-photon")]
+_KINDS = [
+    ("Widefield", "widefield"),
+    ("Confocal", "confocal"),
+    ("Two-photon", "two-photon"),
+    ("Light sheet", "light-sheet"),
+]
+_DIRECTIONS = [("Away from the coverslip", "away"), ("Towards the coverslip", "towards")]
+_SCANNING = "confocal", "two-photon"
 _NM = 1000  # in a micrometre
 _EACH = " For channels, one number or one for each."
 
@@ -45,8 +52,27 @@ class OpticsControls:
         self.z_step = _box("z_step", "Z step, µm", "The distance between slices.")
         self.excitation = _box("excitation", "Laser, nm", "The excitation." + _EACH, "automatic")
         self.pinhole = _box("pinhole", "Pinhole", "Its diameter, in Airy units." + _EACH, "1")
-        self.controls = [self.kind, self.na, self.immersion, self.emission, self.pixel, self.z_step]
-        self.rare = [self.excitation, self.pinhole]
+        self.sheet = _box("sheet", "Sheet, µm", "The light sheet's thickness at half its height.")
+        self.medium = _box(
+            "medium", "Medium", "The specimen's refractive index. It needs a Depth.", "as immersion"
+        )
+        self.distance = _box("distance", "Depth, µm", "Of the objects, from the coverslip.", "0")
+        self.direction = menu(
+            "direction",
+            "Slices go",
+            "A Medium and a Depth make the PSF lopsided, so that it matters which way Z runs.",
+            _DIRECTIONS,
+        )
+        self.controls = [
+            self.kind,
+            self.na,
+            self.immersion,
+            self.emission,
+            self.pixel,
+            self.z_step,
+            self.sheet,
+        ]
+        self.rare = [self.excitation, self.pinhole, self.medium, self.distance, self.direction]
         self._filled: dict[str, str] = {}
         self._spinning = False
 
@@ -74,9 +100,10 @@ class OpticsControls:
         self._fill(self.z_step, _text(sizes[:-2]))
 
     def show_what_applies(self, shown: bool, volume: bool) -> None:
-        for control in self.controls:
-            control.visible = shown and (volume or control is not self.z_step)
-        self.excitation.visible = shown and self.kind.value != "widefield"
+        for control in *self.controls, *self.rare:
+            control.visible = shown and (volume or control not in (self.z_step, self.direction))
+        self.sheet.visible = shown and self.kind.value == "light-sheet"
+        self.excitation.visible = shown and self.kind.value in _SCANNING
         self.pinhole.visible = shown and self.kind.value == "confocal"
 
     def doubts(self) -> tuple[str, ...]:
@@ -95,10 +122,15 @@ class OpticsControls:
             )
         needed = {"na": self.na, "wavelength": self.emission, "pixel_size": self.pixel}
         needed |= {"z_step": self.z_step} if len(axes) == 3 else {}
+        needed |= {"sheet_thickness": self.sheet} if self.kind.value == "light-sheet" else {}
         if empty := [box.label.split(",")[0] for box in needed.values() if typed(box) is None]:
             raise ValueError(f"Fill in {', '.join(empty)}, or choose a layer as the PSF.")
-        boxes = needed | {"immersion": self.immersion}
-        boxes |= {"excitation": self.excitation} if self.kind.value != "widefield" else {}
+        boxes = needed | {
+            "immersion": self.immersion,
+            "medium": self.medium,
+            "depth": self.distance,
+        }
+        boxes |= {"excitation": self.excitation} if self.kind.value in _SCANNING else {}
         boxes |= {"pinhole": self.pinhole} if self.kind.value == "confocal" else {}
         optics: list[dict[str, Any]] = [{"kind": self.kind.value} for _ in range(channels)]
         for name, box in boxes.items():
@@ -114,4 +146,7 @@ class OpticsControls:
                 each[name] = number / _NM if box in (self.emission, self.excitation) else number
         for each in optics:
             each.setdefault("immersion", usual_immersion(each["na"]))
+            if len(axes) == 3:
+                each["shape"] = tuple(source.data.shape[axis] for axis in axes)
+                each |= {"z_direction": self.direction.value} if "depth" in each else {}
         return BlurChoice("microscope", optics=tuple(optics))

@@ -23,7 +23,7 @@ from ..layers.plan import sentence
 from ..layers.pyramid import in_memory, levels_of
 from ..layers.recipe import LayerPixels, Recipe
 from ..layers.view import visible, whole_slice
-from .fields import align, is_automatic, menu, paragraph, switch, tip
+from .fields import align, fold, is_automatic, menu, paragraph, switch, tip, unfolder
 from .form import Form
 from .preview import Preview
 from .scrolling import make_scrollable
@@ -97,7 +97,6 @@ class Panel(Container):
         self.strength.slider.changed.connect(self._on_strength)
         self.form.changed.connect(self.option_changed)
         self.live.changed.connect(self._start_preview)
-        self.more.changed.connect(self._fold)
         self.run_button.changed.connect(self._run)
         self.all_channels.changed.connect(self._on_all_channels)
         self.save_button.changed.connect(self._save)
@@ -207,8 +206,7 @@ class Panel(Container):
             text="Copy as Python",
             tooltip=tip("Copy the code that repeats the selected result, or else the topmost."),
         )
-        self.more = PushButton(tooltip=tip("Masks, exact values and the method's options."))
-        self.more.native.setStyleSheet("background: none; text-align: left; padding-left: 0")
+        self.more = unfolder("Masks, exact values and the method's options.")
         self.folded = Container(widgets=[self.form, self.live], labels=False)
         choice = Container(widgets=[self.image])
         smoothing = [self.form.despike, self.strength] if self.smooths else []
@@ -227,18 +225,13 @@ class Panel(Container):
         make_scrollable(self.native)
         self.native.setMinimumWidth(340)
         self._set_running(False)
-        self._unfolded = True
-        self._fold()
+        fold(self.more, self.folded)
 
     def _image_choices(self, _: Any = None) -> list[tuple[str, Any]]:
         return [(layer.name, layer) for layer in layers.images(self.viewer)]
 
     def _say(self, text: str) -> None:
         self.status.value = text
-
-    def _fold(self) -> None:
-        self._unfolded = self.folded.visible = not self._unfolded
-        self.more.text = "▾ Fewer options" if self._unfolded else "▸ More options"
 
     def _set_running(self, running: bool) -> None:
         self.run_button.visible = not running
