@@ -5,12 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
+import warnings
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import tifffile
+from scipy.ndimage import gaussian_filter, shift
 from scipy.signal import fftconvolve
 
 import tvrestore as tv
@@ -18,9 +20,31 @@ import tvrestore as tv
 from .common import DATA, peak_memory, race, read, run_parts, table
 from .release import source_of
 from .richardson_lucy import at_best_step, iterates
-from .specimens import DARK, GAIN, KINDS, OFFSET, SPACING, record, snr, specimen
+from .specimens import (
+    DARK,
+    GAIN,
+    KINDS,
+    OFFSET,
+    SPACING,
+    bead_field,
+    counted,
+    record,
+    record_whole,
+    snr,
+    specimen,
+    widefield_psf,
+)
 
+METHOD = "tvrestore._methods.deconvolution"
 MICROSCOPES = "widefield", "confocal"
+OPTICS = {"na": 1.3, "wavelength": 0.52, "pixel_size": 0.08, "z_step": 0.2}
+LEVEL = OFFSET + GAIN * DARK
+# The shape, the optics and the photons in the brightest voxel.
+STACKS = (
+    ((20, 72, 72), {"na": 1.2, "wavelength": 0.61, "pixel_size": 0.11, "z_step": 0.275}, 2000),
+    ((36, 52, 52), OPTICS, 500),
+    ((48, 64, 64), {"na": 1.4, "wavelength": 0.46, "pixel_size": 0.08, "z_step": 0.2}, 150),
+)
 PAIRS = "fmd_confocal_BPAE_B", "fmd_confocal_BPAE_G", "fmd_confocal_fish", "w2s_020_1"
 
 
@@ -34,42 +58,76 @@ def _middle(psf, radii):
 
 def best_richardson_lucy(image, psf, truth):
     """Its SNR. Unlike `deconvolve`, it is told the gain and the offset."""
-    photons, truth = (image - OFFSET) / GAIN, (truth - OFFSET) / GAIN
+    photons, truth = (1.0 * image - OFFSET) / GAIN, (truth - OFFSET) / GAIN
     return snr(at_best_step(photons, psf, truth), truth)
 
 
-def specimens():
-    """Decibels above Richardson-Lucy at its best step, over three seeds."""
-    rows, gains = [], []
-    for kind, microscope in itertools.product(KINDS, MICROSCOPES):
-        psf, row = model_psf(microscope), [kind, microscope]
+def confocal():
+    """Decibels above Richardson-Lucy at its best step, over three seeds. Both get the true PSF."""
+    psf, rows, gains = model_psf("confocal"), [], []
+    for kind in KINDS:
+        rows.append([kind])
         for photons in 50, 200, 2000:
             for seed in range(3):
                 image, truth = record(specimen(kind, seed=seed), psf, photons, seed)
                 ours = snr(tv.deconvolve(image, psf, spacing=SPACING), truth)
                 gains.append(ours - best_richardson_lucy(image, psf, truth))
-            row.append(f"{np.mean(gains[-3:]):+.1f}")
-        rows.append(row)
-    table("dB above Richardson-Lucy, by photons", ["specimen", "microscope", 50, 200, 2000], rows)
+            rows[-1].append(f"{np.mean(gains[-3:]):+.1f}")
+    table("dB above Richardson-Lucy, by photons", ["specimen", 50, 200, 2000], rows)
     print(f"\nMean {np.mean(gains):+.2f} dB and worst {min(gains):+.2f} dB of {len(gains)} stacks")
 
 
+def _from_optics(image, optics):
+    """What the command line makes of a stack."""
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in optics.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "in.npy"), image)
+        line = "-m", "tvrestore", "deconvolve", "in.npy", "out.npy", "--kind=widefield", "--quiet"
+        subprocess.run([sys.executable, *line, "--immersion=1.515", *flags], cwd=folder, check=True)
+        return np.load(Path(folder, "out.npy"))
+
+
+def widefield():
+    """The command line, given only the optics, against Richardson-Lucy with the true PSF."""
+    rows, gains = [], []
+    for seed, (shape, optics, photons) in enumerate(STACKS, 100):
+        psf = widefield_psf(shape, **optics)
+        for kind in "cells", "spots", "mixed":
+            image, truth = record_whole(specimen(kind, shape, seed), psf, photons, seed)
+            ours = snr(_from_optics(image, optics), truth)
+            gains.append(ours - best_richardson_lucy(image, psf, truth))
+        rows.append([shape, optics["na"], photons, *(f"{gain:+.1f}" for gain in gains[-3:])])
+    table("dB above Richardson-Lucy", ["shape", "NA", "photons", "cells", "spots", "mixed"], rows)
+    print(f"\nMean {np.mean(gains):+.2f} dB and worst {min(gains):+.2f} dB of {len(gains)} stacks")
+
+
+def beads():
+    """A PSF from a noisy field of 25 beads, beside the true one."""
+    rows, rng, shape = [], np.random.default_rng(7), (28, 56, 56)
+    whole = widefield_psf((31, 96, 96), **OPTICS)
+    for name, psf in ("widefield", whole), ("confocal", model_psf("confocal")):
+        for photons in 100, 1000:
+            places = rng.uniform((14, 0, 0), (16, 159, 159), (25, 3))
+            field = bead_field(psf, (31, 160, 160), places, photons * rng.uniform(0.8, 1.2, 25))
+            measured, info = tv.psf.from_beads(field, shape=shape, return_info=True)
+            true = _middle(psf, np.minimum(np.subtract(shape, 1), np.array(psf.shape) // 2))
+            rows.append([name, photons, len(info.used)])
+            for kind in "cells", "spots", "mixed":
+                image, truth = record_whole(specimen(kind, shape, 7), true / true.sum(), 300)
+                got, best = (snr(_solved(image, each), truth) for each in (measured, true))
+                rows[-1].append(f"{got - best:+.1f}")
+    header = ["microscope", "photons in a bead's peak", "used", "cells", "spots", "mixed"]
+    table("dB beside the true PSF", header, rows)
+
+
+def _solved(image, psf, *weight, **options):
+    return tv.deconvolve(image, psf, *weight, spacing=SPACING, preserve_range=True, **options)
+
+
 def _wide_psf():
-    whole = tv.psf.microscope(na=1.3, wavelength=0.52, pixel_size=0.08, z_step=0.2)
+    whole = tv.psf.microscope(**OPTICS)
     psf = _middle(whole, (20, 40, 40))
     return psf / psf.sum()
-
-
-def haze():
-    """The same under a widefield PSF of 41 x 81 x 81, most of whose light is out of focus."""
-    psf, rows = _wide_psf(), []
-    for kind in KINDS:
-        image, truth = record(specimen(kind, (64, 160, 160)), psf, 500)
-        result, info = tv.deconvolve(image, psf, spacing=SPACING, return_info=True)
-        rows.append(
-            [kind, info.weight, snr(result, truth), best_richardson_lucy(image, psf, truth)]
-        )
-    table("SNR in dB at 500 photons", ["specimen", "weight", "deconvolve", "Richardson-Lucy"], rows)
 
 
 def planes():
@@ -113,51 +171,123 @@ def speed():
 
 
 _DAPI = """
-import sys, time, numpy, tifffile, tvrestore
-function = getattr(tvrestore, sys.argv[1])
-image, psf = tifffile.imread(sys.argv[2]), numpy.load(sys.argv[3])
-if sys.argv[4] == "warm":
-    image, psf = image[10:26, 60:108, 30:78], psf[35:44, 85:96, 85:96]
-function(image, psf, spacing=(0.3, 0.13, 0.13))
+import sys, time, tifffile, tvrestore
+image = tifffile.imread(sys.argv[1])
+tvrestore.deconvolve(image[10:26, 60:108, 30:78], tvrestore.psf.gaussian(1, 3))  # compile
+start, reach = time.process_time(), {"shape": image.shape} if sys.argv[2] == "whole" else {}
+psf = tvrestore.psf.microscope(
+    na=1.45, wavelength=0.461, pixel_size=0.13, z_step=0.3, immersion=1.512, **reach
+)
+tvrestore.deconvolve(image, psf, spacing=(0.3, 0.13, 0.13), workers=1)
+print(f"A PSF of {psf.shape} takes {time.process_time() - start:.1f} s of processor time")
 """
 
 
 def dapi():
-    """A real nucleus with a PSF of 79 x 181 x 181, beside `deblur_tv` as released."""
-    optics = {"na": 1.45, "wavelength": 0.461, "pixel_size": 0.13, "z_step": 0.3}
-    with mock.patch("tvrestore.psf._microscope._HAZY", (30.0, 64.0)):
-        psf = tv.psf.microscope(**optics, immersion=1.512)
-    psf, rows = _middle(psf, (39, 90, 90)), []
-    sources = {"deconvolve": Path(tv.__file__).parents[1], "deblur_tv": source_of("c1a7ea6")}
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(path := Path(folder, "psf.npy"), psf.astype("f4"))
-        for name, source in sources.items():
-            stack = DATA / "microscopy/stacks/widefield_dapi.tif"
-            command = [sys.executable, "-c", _DAPI, name, stack, path]
-            with mock.patch.dict(os.environ, PYTHONPATH=str(source)):
-                subprocess.run([*command, "warm"], check=True)
-                seconds, memory = peak_memory([*command, "timed"])
-            rows.append([name, seconds, memory / 1e9])
-    table("A whole process", ["function", "seconds", "GB"], rows)
+    """A real nucleus with its whole PSF, beside the last release with its short one."""
+    stack = DATA / "microscopy/stacks/widefield_dapi.tif"
+    for reach, source in ("whole", Path(tv.__file__).parents[1]), ("short", source_of("c460565")):
+        with mock.patch.dict(os.environ, PYTHONPATH=str(source)):
+            memory = peak_memory([sys.executable, "-c", _DAPI, stack, reach])[1]
+        print(f"and {memory / 1e9:.2f} GB", flush=True)
 
 
 def light():
-    """The share of an isolated spot's light that lies around it in the result, and a real bead."""
+    """The share of a spot's light in 5 x 5 x 5 voxels, above the median of a shell around them.
+
+    The spots lie in and around mottled cells, whose own part of that sum is known and left out.
+    """
+    rows, shape, rng = [], (32, 96, 96), np.random.default_rng(0)
+    computed = tv.psf.microscope(**OPTICS, shape=shape)
+    grid = np.array(list(itertools.product((9, 22), *[range(12, 90, 18)] * 2)))
+    for kind, psf in (
+        ("widefield", widefield_psf(shape, **OPTICS)),
+        ("confocal", model_psf("confocal")),
+    ):
+        cells = specimen("cells", shape)
+        cells *= 100 / fftconvolve(cells, psf, "same").max()
+        for photons in 30, 100, 1000:
+            places, spots = grid + rng.integers(-2, 3, grid.shape), np.zeros(shape)
+            spots[*places.T] = 1
+            spots = gaussian_filter(spots, 0.5)
+            total = photons / fftconvolve(spots, psf, "same")[*places.T].mean()
+            image = counted(fftconvolve(cells + total * spots, psf, "same"))
+            result = _solved(image, computed if kind == "widefield" else psf)
+            kept = [(_aperture(result / GAIN, at) - _aperture(cells, at)) / total for at in places]
+            rows.append([kind, photons, *(f"{x:.2f}" for x in np.quantile(kept, [0.5, 0.1, 0.9]))])
+    header = ["microscope", "photons in a spot's peak", "median", "10%", "90%"]
+    table("Light kept, of 50 spots on cells of up to 100 photons", header, rows)
+
+
+def _aperture(volume, place):
+    box = volume[*(slice(at - 4, at + 5) for at in place)]
+    shell = np.ones(box.shape, bool)
+    shell[1:-1, 1:-1, 1:-1] = False
+    return (box[2:-2, 2:-2, 2:-2] - np.median(box[shell])).sum()
+
+
+def _hazy(kind, shape=(28, 48, 48)):
+    image, truth = record_whole(specimen(kind, shape), widefield_psf(shape, **OPTICS), 500)
+    return image, tv.psf.microscope(**OPTICS, shape=shape), truth
+
+
+def _varied(title, constant, values, measure, shape=(28, 48, 48)):
     rows = []
-    for microscope, photons in itertools.product(MICROSCOPES, (3000, 30_000, 300_000)):
-        psf, volume, rng = model_psf(microscope), np.zeros((24, 48, 48)), np.random.default_rng(0)
-        volume[12, 24, 24] = photons
-        counts = rng.poisson(fftconvolve(volume, psf, "same").clip(0) + DARK)
-        image = GAIN * (counts + rng.normal(size=volume.shape)) + OFFSET
-        results = (tv.deconvolve(image, psf, w, spacing=SPACING) for w in ("auto", 0.03, 0.3))
-        above = ((each[9:16, 19:30, 19:30] - OFFSET) / GAIN - DARK for each in results)
-        rows.append([microscope, photons, *(f"{each.sum() / photons:.3f}" for each in above)])
-    table("Light kept, by weight", ["microscope", "photons", "auto", 0.03, 0.3], rows)
-    image = tifffile.imread(DATA / "microscopy/stacks/epfl_bead.tif")
-    bead = tv.deconvolve(image, tifffile.imread(DATA / "kernels/psf3d_epfl_bead.tif"))
-    z, y, x = np.rint(np.argwhere(image > 0.8 * image.max()).mean(axis=0)).astype(int)
-    print(f"\nThe bead's least value is {bead.min():.0f}. Across its middle, in % of the shell:")
-    print(np.rint(100 * bead[z, y, x - 8 : x + 9] / bead[z, y].max()).astype(int))
+    for kind in KINDS:
+        case = _hazy(kind, shape)
+        rows.append([kind])
+        for value in values:
+            with mock.patch(constant, value):
+                rows[-1].append(measure(*case))
+    table(title, ["specimen", *values], rows)
+
+
+def finish():
+    """What the last steps, without the regulariser, add."""
+    values = [{"roughness": each} for each in (0.01, 0.25, 1, 4)]
+    _varied("SNR in dB", f"{METHOD}.light._FINISH", values, lambda x, k, t: snr(_solved(x, k), t))
+
+
+def background():
+    """The level under the haze, by the multiple of the excess that is taken off."""
+
+    def found(image, psf, _):
+        return _solved(image, psf, 0.01, 0, 1, return_info=True)[1].background
+
+    _varied(f"Beside the true {LEVEL}", f"{METHOD}.haze._SHORTFALL", (0, 1, 1.5, 2), found)
+
+
+def far():
+    """What the coarse grid for the far part of a PSF costs and saves. With 0 there is none."""
+
+    def measure(image, psf, truth):
+        start = time.process_time()
+        result = _solved(image, psf, 0.001, workers=1)
+        return f"{snr(result, truth):.2f} dB, {time.process_time() - start:.1f} s"
+
+    constant, values = "tvrestore._linalg.blur.two_scale._LOST", (0, 2e-4, 1e-3, 4e-3)
+    _varied("By the share of energy lost", constant, values, measure, (40, 112, 112))
+
+
+def processed():
+    """Which stacks are taken for processed ones, by the fall that their spectrum must have."""
+    psf, rows, falls = model_psf("confocal"), [], (1.3, 2, 4)
+    changes = {
+        "raw": lambda x: x,
+        "resampled": lambda x: shift(x, (0, 0, 0.5), order=1, mode="nearest"),
+        "filtered": lambda x: gaussian_filter(x, 0.7),
+        "filtered and rounded": lambda x: gaussian_filter(x, 1.5).round(),
+    }
+    for kind, (name, change) in itertools.product(KINDS, changes.items()):
+        image, truth = record(specimen(kind), psf, 200)
+        rows.append([kind, name, snr(change(image), truth)])
+        for fall in falls:
+            with (
+                mock.patch(f"{METHOD}.processed._FALL", fall),
+                warnings.catch_warnings(record=True, action="always") as said,
+            ):
+                rows[-1].append(f"{snr(_solved(change(image), psf), truth):.1f}" + "*" * bool(said))
+    table("SNR in dB, with * for a warning", ["specimen", "stack", "input", *falls], rows)
 
 
 def weights():
@@ -181,10 +311,25 @@ def margin():
         image, truth = record(specimen(kind, (64, 144, 144)), psf, 500)
         rows.append([kind])
         for least in 6, 16, 40:
-            with mock.patch("tvrestore._methods.deconvolution.solver._LEAST_MARGIN", least):
+            with mock.patch(f"{METHOD}.solver._LEAST_MARGIN", least):
                 rows[-1].append(f"{snr(tv.deconvolve(image, psf, spacing=SPACING), truth):.2f}")
     table("SNR in dB, by the least margin", ["specimen", 6, 16, 40], rows)
 
 
 if __name__ == "__main__":
-    run_parts(specimens, haze, planes, speed, dapi, light, weights, margin)
+    warnings.filterwarnings("ignore", "psf is cut off")  # such a PSF has also blurred the stack
+    run_parts(
+        dapi,  # first, since a process inherits its parent's peak memory
+        widefield,
+        confocal,
+        planes,
+        beads,
+        light,
+        speed,
+        weights,
+        margin,
+        finish,
+        background,
+        far,
+        processed,
+    )
