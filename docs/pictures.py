@@ -97,6 +97,26 @@ def fluorescence():
     save("fluorescence", {title: coloured(each**0.7) for title, each in scaled.items()}, zoom=2)
 
 
+def widefield():
+    shape, optics = (40, 96, 96), {"na": 1.3, "wavelength": 0.52, "pixel_size": 0.08, "z_step": 0.2}
+    true = specimens.widefield_psf(shape, **optics)
+    stack, truth = specimens.record_whole(specimens.specimen("mixed", shape, 4), true, 1000)
+    photons, ideal = ((each - specimens.OFFSET) / specimens.GAIN for each in (1.0 * stack, truth))
+    kernel = psf.microscope(**optics, shape=shape)
+    sharp = tvrestore.deconvolve(stack, kernel, spacing=specimens.SPACING, preserve_range=True)
+    volumes = {
+        "Recorded": photons,
+        "Richardson-Lucy, best step": richardson_lucy.at_best_step(photons, true, ideal, 1),
+        "deconvolve": (sharp - specimens.OFFSET) / specimens.GAIN,
+        "The specimen": ideal,
+    }
+    row = ndimage.gaussian_filter1d(ideal.sum(axis=(0, 2)), 3).argmax()
+    views = {title: each[:, row - 2 : row + 3].max(axis=1) for title, each in volumes.items()}
+    views = {title: ndimage.zoom(each, (6.25, 2.5), order=1) for title, each in views.items()}
+    scaled = {title: each.clip(0) / np.percentile(each, 99.7) for title, each in views.items()}
+    save("widefield", {title: coloured(each**0.7) for title, each in scaled.items()})
+
+
 def farmland(side=320):
     """Fields of uneven brightness, crossed by a dark river."""
     rng, places = np.random.default_rng(3), np.indices((side, side)).reshape(2, -1).T
@@ -135,4 +155,4 @@ def tiles():
 
 
 if __name__ == "__main__":
-    run_parts(photograph, methods, shaken, fluorescence, satellite, tiles)
+    run_parts(photograph, methods, shaken, fluorescence, widefield, satellite, tiles)

@@ -18,6 +18,7 @@ from scipy.ndimage import gaussian_filter
 from support import noisy
 
 import tvrestore
+from benchmarks.specimens import bead_field
 from tvrestore._cli.app import app
 
 ROOT = Path(__file__).parents[1]
@@ -59,6 +60,9 @@ def write_micrographs():
     light = gaussian_filter(5000.0 * (rng.random((8, 48, 48)) < 0.002), 1.2)
     stack = (100 + rng.poisson(light + 5)).astype("uint16")
     tifffile.imwrite("dapi.tif", stack)
+    places = [(8, 14, 14), (8, 16, 44), (8, 42, 28)]
+    field = bead_field(tvrestore.psf.gaussian(1.2, 3), (17, 56, 56), places, 1000)
+    tifffile.imwrite("beads.tif", field)
     tifffile.imwrite("cells.ome.tif", stack, description=OME_XML, metadata=None)
     tifffile.imwrite("slide.ome.tif", counts())
     tifffile.imwrite("noisy.tif", counts())
