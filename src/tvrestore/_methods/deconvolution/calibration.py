@@ -48,7 +48,7 @@ def calibrated(solver: Solver, sample: TuningSample, weight: float = 0.0) -> Dec
     solver = replace(
         solver,
         photons=PhotonScale.of(model, solver.background, mean),
-        least_noise=usual_step(known, 0.25) / crops.scale,  # an estimate may overlook smooth grain
+        least_noise=usual_step(known, 0.1) / crops.scale,  # an estimate may overlook smooth grain
     )
     if (sound := without_defects(solver, sample).problem) is not crops:
         assert sound.offset is not None

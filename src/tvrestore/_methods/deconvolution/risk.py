@@ -19,6 +19,7 @@ _MAX_PIXELS, _MAX_CROPS = 100_000, 24  # however small a crop is, each step of i
 _PROBE_SIZE = 0.1  # of the noise
 _TRIAL = StopRule(1.5e-3, 60)
 _WORK = 2000  # of a trial, in updates of each pixel
+_DOUBT = 4.0  # how many times less noise the residual must show, to be believed over the model
 _OUTLIER = 5  # standard deviations, beyond which a residual is probably a hot or saturated pixel
 
 
@@ -114,4 +115,6 @@ class Risk:
         misfit, freedom = np.sum(fits, axis=0) / self._num_valid
         # A misfit above the noise shows that the PSF or the noise model is off. It then counts as
         # noise of unknown variance, as in Akaike's criterion, which no small weight should chase.
-        return float(_levelled(misfit, 1.0)) + 2 * float(freedom)
+        # One far below what noise would leave, as in a simulation without any, shows less noise.
+        noise = min(_DOUBT * misfit / max(1 - freedom, 0.01) ** 2, 1.0)
+        return float(_levelled(misfit, 1.0) + 2 * noise * freedom)
