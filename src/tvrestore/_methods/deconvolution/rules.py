@@ -20,7 +20,7 @@ from .sound_sample import without_defects
 _FOR_SPOTS, _SHARPEST = {"roughness": 0.035, "tv": 0.007}, 0.6  # see `_least`
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
 _BEFORE_FINISH = 2.0  # the last steps sharpen spots, which then want so many times `_least`
-_MOST, _RATIO = 8.0, 3.0
+_MOST, _RATIO = 4.0, 3.0
 _CHECK = StopRule(1e-3, 120)  # of a result that is only checked for grain
 _NOISE_FREE, _UNINFORMED = 1e-4, 0.01
 _SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
