@@ -10,6 +10,7 @@ from .._checks import number, shown
 from .._linalg.blur.psf import Psf
 from .._methods.deconvolution.background import darkest_level, sound_pixels
 from .._methods.deconvolution.haze import is_hazy, under_haze
+from .._noise.unmeasured import measured
 from .._pipeline.images import Images
 from .._pipeline.request import Request, per_channel
 from .._pipeline.sampling.crops import CropSampler
@@ -34,10 +35,12 @@ def _estimates(psfs: tuple[Psf, ...], request: Request) -> tuple[float, ...]:
     sampler, levels = CropSampler(source, [], threads.progress), []
     middle = _middle(source) if any(map(is_hazy, psfs)) else None
     for channel, psf in enumerate(psfs):
-        values, valid = sampler.crops([channel]).channel(0)
-        level = darkest_level(values, sound_pixels(values, valid, psf))
+        crops = sampler.for_noise(channel)
+        crops = crops.without(unmeasured := crops.unmeasured())
+        level = darkest_level(crops.values, sound_pixels(crops.values, crops.valid, psf))
         if middle is not None and is_hazy(psf):
             values, valid = middle.channel(channel)
+            valid = measured(values, valid, unmeasured)
             level = under_haze(values[0], sound_pixels(values, valid, psf)[0], level, psf, threads)
         levels.append(level)
     return tuple(levels)

@@ -22,7 +22,6 @@ FLATTEST = 0.2  # the share of a bin that gives its point
 MODEL_ERROR = 0.03  # relative: no instrument follows the model exactly
 FALL = 6.0  # how fast the error grows with the fall of a point's spectrum
 CROWDING = 0.3  # the same for its structure, little of which reaches the upper band
-LINGERING = 0.7  # the upper band's error, from a fall of the band below it
 
 
 class Points(NamedTuple):
@@ -106,7 +105,6 @@ class Bins:
         fall = np.log(power[both] / power[UPPER:])
         colour = _quartile(fall).clip(0) * (not white)
         texture = np.expm1(FALL * (fall - colour - chance / 2).clip(0, 2)) / 2
-        texture[1] += LINGERING * (fall[0] - colour[0]).clip(0)
         crowding = power[STRUCTURE] / power[HIGH]
         crowding /= _quartile(crowding[None])[0].clip(1)
         texture += CROWDING * np.log(crowding + 0.2).clip(0, [[np.inf], [1]])

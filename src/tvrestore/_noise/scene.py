@@ -17,7 +17,7 @@ from .spectrum import Spectrum, ring, shading
 from .white import sparseness
 
 # `python -m benchmarks.noise_constants` varies these. First, the most that noise may show.
-UNEVEN, SPARSE, TWO_TONED = 2.2, 0.33, 0.11
+UNEVEN, SPARSE, TWO_TONED = 1.5, 0.33, 0.11
 EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
 PRIOR, ENOUGH_BLOCKS = 0.88, 600  # the doubt before any sign, and from how many blocks it is least
 # How much each sign of a filter excuses.
