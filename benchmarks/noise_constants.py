@@ -1,6 +1,6 @@
-"""What each tuned constant of the noise estimate is worth: ``python -m benchmarks.noise_constants``.
+"""What each tuned constant of the noise estimate is worth, when halved and when doubled.
 
-Each is halved and doubled. Names of modules or constants on the command line choose some of them.
+``python -m benchmarks.noise_constants [MODULE_OR_CONSTANT ...]``
 """
 
 import importlib
@@ -34,10 +34,10 @@ def _films():
 
 
 def main(*wanted):
-    mixtures, photographs = harm.mixtures(80, harm.TUNE), harm.crops(harm.photographs(), 150, 0)
+    mixtures, photographs = harm.mixtures(80, harm.TUNE), harm.crops(harm.photographs(), 250, 0)
     crowded = [scenes.crowded(kind, harm.TUNE + k) for kind in scenes.KINDS for k in range(3)]
-    shade = np.linspace(0, 0.4, 256)
-    crowded, films = [*crowded, *(0.6 * each + shade for each in crowded[::3])], list(_films())
+    shade = np.linspace(0, 1, 256)
+    crowded, films = [*crowded[::3], *(0.6 * each + shade for each in crowded)], list(_films())
 
     def scores():
         lost = harm.losses(mixtures)

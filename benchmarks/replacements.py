@@ -34,8 +34,8 @@ def scipy_survey(values, starts, offsets, unit, keep, threads):
     plateau = (same[1:, 1:] & same[1:, :-1] & same[:-1, 1:] & same[:-1, :-1]).any(axis=(0, 1))
     pixels = (pixels - pixels[0, 0]) / pixels.dtype.type(unit)
     spectra = fft.dctn(pixels, axes=(0, 1), norm="ortho").reshape(offsets.size, -1)
-    sums = np.vstack([white_weights(offsets.shape) @ spectra**2, spectra[:1]])
-    return Survey(extremes, plateau, sums, spectra)
+    bands = white_weights(offsets.shape) @ spectra**2
+    return Survey(extremes, plateau, bands, spectra[0], spectra)
 
 
 def main():
@@ -59,7 +59,7 @@ def main():
         ),
         "8×8 DCT, in estimate_noise": (
             partial(tv.estimate_noise, image),
-            "tvrestore._noise.blocks.search.survey",
+            "tvrestore._noise.blocks.blocks.survey",
             scipy_survey,
         ),
     }

@@ -23,11 +23,13 @@ def estimate_noise(
     mask: ArrayLike | None = None,
     preserve_range: bool = False,
 ) -> Any:
-    """Measure an image's noise: its level, growth with brightness, correlation and tails.
+    """Measure an image's noise: its level by brightness and place, correlation and tails.
 
     The estimate comes from the spectra of the flattest small blocks in a bounded sample, so its
     cost does not grow with the image. Padding, saturation and invalid pixels are left out. The
-    model is constant, white and Gaussian unless the evidence against that is clear.
+    model is constant, white and Gaussian unless the evidence against that is clear. What cannot
+    be told from the scene counts as scene, and an even grain that is left so gives a
+    `NoiseWarning`.
 
     Parameters
     ----------

@@ -5,9 +5,9 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._checks import choice, flag, number
+from .._methods.relaxation.rules import RULES
 from .._methods.relaxation.schedules import Fixed
 from .._methods.relaxation.solver import Relaxation
-from .._methods.relaxation.rules import RULES
 from .._pipeline.request import (
     Axes,
     Callback,

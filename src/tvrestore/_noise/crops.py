@@ -59,9 +59,7 @@ class Crops:
     def planes(self, axis: int, start: int, stop: int | None) -> "Crops":
         """A part of each crop along an axis of the stack."""
         window = (*[slice(None)] * axis, slice(start, stop))
-        values, valid = (
-            None if a is None else np.ascontiguousarray(a[window])
-            for a in (self.values, self.valid)
-        )
+        values = np.ascontiguousarray(self.values[window])
+        valid = None if self.valid is None else np.ascontiguousarray(self.valid[window])
         places = tuple(p[:, start:stop] if a == axis else p for a, p in enumerate(self.places, 1))
         return replace(self, values=values, valid=valid, places=places)

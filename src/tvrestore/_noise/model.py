@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import flag, is_sequence, number, shown
 from .._linalg.arrays import Field
 
-# For each axis of a stack's images, the ``t`` of `NoiseModel.field`, by image (or for all) and line.
+# For each axis, the ``t`` of `NoiseModel.field`: by image of a stack, or for all, and by line.
 Places = tuple[Field, ...]
 
 _ROUNDING = 1e-14

@@ -25,7 +25,7 @@ CROWDING = 0.3  # the same for its structure, little of which reaches the upper 
 
 
 class Points(NamedTuple):
-    """For each bin: where its flattest blocks lie, their variance, and two relative errors of it."""
+    """For each bin: where its flattest blocks lie, their variance, and its relative errors."""
 
     brightness: Field
     spread: Field  # the variance of the brightness

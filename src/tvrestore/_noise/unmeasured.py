@@ -40,7 +40,7 @@ def _lone_share(values: NDArray[Any], valid: Mask, axes: tuple[int, int]) -> flo
     low, high = np.min(around, axis=0), np.max(around, axis=0)
     counted = True if valid is None else valid & np.all(_neighbours(valid, axes), axis=0)
     lone = np.count_nonzero(((values < low) | (values > high)) & counted)
-    return lone / max(np.count_nonzero(((values != low) | (values != high)) & counted), 1)
+    return float(lone / (np.count_nonzero(((values != low) | (values != high)) & counted) or 1))
 
 
 def unmeasured_values(blocks: Blocks, valid: Mask) -> tuple[float, ...]:

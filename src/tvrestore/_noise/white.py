@@ -59,7 +59,7 @@ class Flattest:
         return abs(fall) < TOLERANCE + ERRORS * self.error[TOP] and not self._is_dithered
 
     def _is_sparse(self) -> bool:
-        """Thin, sharp lines have a white spectrum too. It counts where it would be smoothed most."""
+        """Thin, sharp lines have a white spectrum too. What counts is where they are strong."""
         blocks, level = self.blocks, self.level.variance
         loud = np.flatnonzero(level >= np.median(level))
         chosen, weights = flattest((blocks.bands[STRUCTURE] / level)[loud], 0.3, _MIN_BLOCKS)
@@ -72,7 +72,7 @@ class Flattest:
     @property
     def _is_dithered(self) -> bool:
         """Whether they have less structure than white noise could by chance."""
-        count = np.count_nonzero(white_weights(self.blocks.shape)[STRUCTURE])
+        count = int(np.count_nonzero(white_weights(self.blocks.shape)[STRUCTURE]))
         by_chance = (1 - _LUCKIEST / math.sqrt(max(count, 1))) ** 3  # after Wilson and Hilferty
         return bool(self.power[STRUCTURE] < by_chance * self.power[HIGH])
 

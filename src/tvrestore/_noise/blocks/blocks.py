@@ -132,7 +132,7 @@ def find_blocks(
         if valid is None:
             break
         whole = valid.take(offsets[..., None] + starts).all(axis=(0, 1))
-        starts, expected = starts[whole], valid.mean() * len(whole)
+        starts, expected = starts[whole], valid.mean() * len(starts)
         if len(starts) >= min(_ENOUGH + 0.02 * expected, 0.2 * expected):
             break
     extremes, plateau, bands, first, _ = survey(values, starts, offsets, unit, False, threads)
