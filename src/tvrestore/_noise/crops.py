@@ -51,7 +51,7 @@ class Crops:
 
     def unmeasured(self) -> tuple[float, ...]:
         """As in `NoiseModel`."""
-        return unmeasured_values(self.survey(), self.valid)
+        return unmeasured_values(self.survey(), self.valid) if self.values[0].size > 1 else ()
 
     def without(self, unmeasured: tuple[float, ...]) -> "Crops":
         return replace(self, valid=measured(self.values, self.valid, unmeasured))

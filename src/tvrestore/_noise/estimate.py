@@ -95,12 +95,9 @@ def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit 
     excess = fit.mean_variance / (floor.mean_variance if floor else 1e-30)
     if signs.is_noise and excess * signs.without_texture > 1:
         return fit._replace(variance=fit.variance * signs.without_texture)
-    shows = (
-        blocks.axes[0]
-        and len(blocks) > _SURE * blocks.overlap
-        and _VISIBLE < share < _MORE_THAN_ALL
-    )
-    if floor and shows and signs.may_be_noise and excess > _WORTH_SAYING**2:
+    is_sure = blocks.axes[0] and len(blocks) > _SURE * blocks.overlap  # in a trace, it is signal
+    matters = _VISIBLE < share < _MORE_THAN_ALL and excess > _WORTH_SAYING**2
+    if floor and is_sure and matters and signs.may_be_noise:
         warn(
             "The image has an even grain, which may be part of the scene or noise that neighbours "
             "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "

@@ -25,7 +25,8 @@ LATE_FALL, CLIFF, ROUGH_TOP = 0.37, 0.32, 1.4
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
 
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
-_SKEWED = 0.25  # the skewness of speckle with 64 looks
+_SKEWED = 0.25  # the skewness of speckle with 64 looks, which is 2 / sqrt(looks)
+# Of the highest frequency along an axis: the lowest, low, middle, high and top rings.
 _RINGS = (0.13, 0.25), (0.25, 0.4), (0.4, 0.6), (0.8, 1.0), (1.1, 2.0)
 
 
@@ -100,8 +101,8 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bo
     rings = [ring(shape, *limits) for limits in _RINGS]
     lowest, low, middle, high, top = (math.log(power[each].mean()) for each in rings)
     floor = top - math.log(spectrum.model[rings[-1]].mean())
-    # Resampling leaves no white top, and a cliff where a Gaussian would go on falling three times
-    # as much as before. White noise would also make the top the most even band.
+    # Resampling leaves no white top, but a cliff: several times the fall that came before it.
+    # White noise would also make the top the most even band.
     cliff = middle - top - 3 * max(low - middle, 0)
     rough = spectrum.unevenness(rings[-1]) - spectrum.unevenness(rings[0] | rings[1])
     excuse = 1 + LATE_FALL * abs(high - top) + CLIFF * max(cliff, 0)

@@ -56,11 +56,9 @@ def _noise(request: Request, sampler: CropSampler, channel: int) -> NoiseModel:
         request.threads.progress.tick()
         return fit_noise(replace(sampler.for_noise(channel), threads=request.threads))
     model = request.noise[channel]
-    if isinstance(request.weight, str) and not model.unmeasured:
-        crops = sampler.for_noise(channel)
-        model = replace(
-            model, unmeasured=crops.unmeasured() if model.a or model.b or model.c else ()
-        )
+    is_noisy = model.a > 0 or not model.is_constant  # or else constant patches are no sign
+    if isinstance(request.weight, str) and is_noisy and not model.unmeasured:
+        model = replace(model, unmeasured=sampler.for_noise(channel).unmeasured())
     if not model.is_constant and model.reference is None:
         values, valid = sampler.for_mean(channel)
         model = _completed(model, values, measured(values, valid, model.unmeasured))
