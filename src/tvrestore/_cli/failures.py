@@ -43,6 +43,7 @@ _FLAGS = {
     "larger chunks or a depth to restore_tiled": "a larger --tile",
     "chunks=-1 to restore_tiled": "a --tile as large as the image",
     "pass weight and noise": "pass --weight and --noise",
+    "pass weight:": "pass --weight:",
     "pass noise:": "pass --noise:",
     "mask=~find_outliers(image)": "--despike",
     "Integers are scaled to the range 0 to 1: for noise in stored counts, pass "

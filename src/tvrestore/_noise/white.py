@@ -93,11 +93,12 @@ class Flattest:
     def variance(self) -> float:
         """White noise is no stronger than the weakest band, and weaker if that is still falling.
 
-        Only where the blocks are clear of texture is a weak band put down to chance.
+        Only where no texture reaches the high band is a weak band put down to chance.
         """
         if self._is_dithered:
             return float(self.power[STRUCTURE])
-        clear = self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
+        is_level = abs(math.log(self.power[HIGH] / self.power[TOP])) < 2 * TOLERANCE
+        clear = is_level or self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
         most = self.power * (1 + ERRORS * self.error) if clear else self.power
         falling = min(most[TOP] / self.power[UPPER], 1)
         return float(min(self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)

@@ -25,6 +25,7 @@ _REMEDIES = {
     r"Integers are scaled to .*preserve_range=True\.": "Check Noise, under More options.",
     r"For a level in .*preserve_range=True\.": "Check Background, under More options.",
     r"pass weight and noise from there": "type its Weight and Noise under More options",
+    r"pass weight\b": "type a Weight under More options",
     r"pass noise\b": "type the Noise under More options",
     r"Check mask, and .*axes\.": "Check Mask. To fill a blank slice, take the stack as a volume.",
     r"image has no known pixel to fill from: .*where to work\.": (
