@@ -59,6 +59,14 @@ def test_zeros_among_photon_counts_are_data(photons):
     assert tv.estimate_noise(counts(photons, 0) * INSIDE).unmeasured == ()
 
 
+@pytest.mark.parametrize("gain", [1, 37.5])
+def test_so_is_the_black_between_bright_spots(gain):
+    light = np.zeros((128, 128))
+    light[10::20, 14::20] = 8000
+    image = gain * np.random.default_rng(0).poisson(ndimage.gaussian_filter(light, 1.3))
+    assert tv.estimate_noise(image * 1.0).unmeasured == ()
+
+
 def test_noise_that_is_clipped_is_still_removed():
     image = noisy(1.2 * CAMERA - 0.1, 0.1).clip(0, 1)
     assert tv.estimate_noise(image).unmeasured == ()

@@ -1,7 +1,7 @@
 """Pixels that carry no measurement: padding, and saturation.
 
 Noise leaves no patch constant, so a value that fills whole patches was put there. Counts are the
-exception, since they are often zero by chance. But then their zeros mingle with other values,
+exception, since they are often zero by chance. But then their zeros mingle with ones and twos,
 whereas padding has a clean outline.
 """
 
@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_] | None
 
 _ROUNDING = 1e-6  # of a block's height: what float32 makes of a smooth image
 _LONE = 0.05  # of the pixels on an outline: with more that have no like neighbour, it is not clean
+_COUNTS = 3  # steps of the values: light that ends with a smaller jump has faded out
 _TIES = 1 / 3  # of neighbours: if more are equal, noise is too faint to rule out a constant patch
 _PILED = 4  # times as common as the next value: an extreme that pixels were clipped to
 _FEW = 0.1  # of the blocks: if no more are left, constant patches are how the noise is
@@ -43,6 +44,16 @@ def _lone_share(values: NDArray[Any], valid: Mask, axes: tuple[int, int]) -> flo
     return float(lone / (np.count_nonzero(((values != low) | (values != high)) & counted) or 1))
 
 
+def _has_outline(values: Field, valid: Mask, value: float, axes: tuple[int, int]) -> bool:
+    """Whether the pixels of a value end cleanly, and do not mingle or fade in single counts."""
+    region = values == value
+    beside = measured(values, valid, (value,)) & np.any(_neighbours(region, axes), axis=0)
+    jumps = np.abs(values[beside].astype(float) - value)
+    if not len(jumps) or _lone_share(region, valid, axes) > _LONE:
+        return False
+    return bool(np.median(jumps) > _COUNTS * np.diff(np.unique(np.append(jumps, 0))).min())
+
+
 def unmeasured_values(blocks: Blocks, valid: Mask) -> tuple[float, ...]:
     """Of the extremes, and the value that fills most blocks."""
     if not blocks.plateau.any():
@@ -51,7 +62,7 @@ def unmeasured_values(blocks: Blocks, valid: Mask) -> tuple[float, ...]:
     filling, counts = np.unique(low[low == high], return_counts=True)
     touched = blocks.extremes[:, blocks.plateau]
     suspects = {low.min(), high.max(), *filling[np.argsort(-counts)[:1]]} & set(np.unique(touched))
-    found = [v for v in sorted(suspects) if _lone_share(values == v, valid, blocks.axes) < _LONE]
+    found = [v for v in sorted(suspects) if _has_outline(values, valid, v, blocks.axes)]
     if not found:
         return ()
     rest = measured(values, valid, tuple(found))
