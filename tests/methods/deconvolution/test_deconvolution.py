@@ -1,5 +1,7 @@
 """What `deconvolve` does for a microscopist."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 import tifffile
@@ -10,7 +12,7 @@ from support import data_path, rms
 
 from benchmarks.richardson_lucy import at_best_step
 from benchmarks.specimens import DARK, GAIN, KINDS, OFFSET, SPACING, record, snr, specimen
-from tvrestore import NoiseModel, deconvolve, psf, restore_tiled
+from tvrestore import NoiseModel, deconvolve, estimate_noise, psf, restore_tiled
 
 OPTICS = {"na": 1.3, "wavelength": 0.52, "pixel_size": 0.08, "z_step": 0.2}
 LEVEL = OFFSET + GAIN * DARK
@@ -125,9 +127,12 @@ def test_masked_saturation_leaves_its_surroundings_as_they_were():
     clipped, options = np.minimum(image, 4095), {"weight": 0.003, "background": LEVEL}
     good = clipped < 4095
     expected = deconvolve(image, PLANAR, **options)
-    masked, naive = (deconvolve(clipped, PLANAR, mask=m, **options) for m in (good, None))
+    masked, found = (deconvolve(clipped, PLANAR, mask=m, **options) for m in (good, None))
+    as_data = dataclasses.replace(estimate_noise(clipped), unmeasured=())
+    naive = deconvolve(clipped, PLANAR, noise=as_data, **options)
     assert (~good).sum() > 4
-    assert rms((masked - expected)[good]) < 0.3 * rms((naive - expected)[good])
+    for result in masked, found:
+        assert rms((result - expected)[good]) < 0.3 * rms((naive - expected)[good])
 
 
 def test_a_psf_larger_than_the_stack_gathers_the_haze():
