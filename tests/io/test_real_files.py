@@ -32,6 +32,9 @@ def test_every_file_keeps_its_shape_type_and_metadata(source, tmp_path):
         assert after.shape == before.shape
         # A plane out of place would differ by far more than the noise.
         noise = max(model["sigma"] for model in outcome.settings["info"]["noise"])
+        if source.suffix == ".jpg":  # saving it again changes it by more than its noise
+            succeed("denoise", source, copy := tmp_path / "copy.jpg", "--weight", 0)
+            noise = max(noise, rms(readers.read(copy)[0].astype(float) - before))
         assert rms(np.nan_to_num(after.astype(float) - before)) <= 2 * noise
     assert kept == facts
 
