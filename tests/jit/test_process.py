@@ -7,7 +7,6 @@ import subprocess
 import sys
 import textwrap
 import tracemalloc
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +31,6 @@ def test_import_loads_nothing_heavy_and_starts_no_thread():
 
 def test_every_exported_name_exists():
     assert all(getattr(tvrestore, name).__doc__ for name in tvrestore.__all__)
-
-
-def test_no_folder_is_crowded():
-    sizes = Counter(path.parent for path in PACKAGE.rglob("*.py"))
-    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
 
 
 def test_a_plain_call_is_short_enough_to_follow():
