@@ -166,8 +166,8 @@ def test_discrepancy_leaves_a_residual_as_large_as_the_noise(sigma):
 def test_an_operator_needs_no_method_and_no_weight():
     clean, kernel = shapes((40, 44)), psf.motion(5, 30)
     blurred = noisy(ndimage.convolve(clean, kernel, mode="wrap"), 0.01)
-    result, info = deblur_tv(blurred, as_operator(kernel, clean.shape), return_info=True)
-    assert info.weight == pytest.approx(deblur_tv(blurred, kernel, return_info=True)[1].weight, 0.5)
+    result = deblur_tv(blurred, as_operator(kernel, clean.shape))
+    assert rms(result - clean) < 1.05 * rms(deblur_tv(blurred, kernel, boundary="wrap") - clean)
     assert rms(result - clean) < 0.3 * rms(blurred - clean)
 
 
