@@ -170,3 +170,13 @@ def test_the_weight_map_matches_cvxpy_and_is_certified(solve, balance):
     assert_allclose(solve(image, 0.1, 1e-9, 10**6, **options)[0], exact, atol=2e-5)
     result, info = solve(image, 0.1, **options)
     assert rms((result - exact)[mask]) <= info.error_bound
+
+
+def test_a_speckle_law_that_vanishes_above_black_does_not_upset_the_weight():
+    clean = CAMERA[50:350, 100:400] ** 2
+    image = clean * np.random.default_rng(0).gamma(4, 1 / 4, clean.shape)
+    fitted = NoiseModel(a=-1.2e-4, b=2.2e-3, c=0.24)
+    scores = [
+        psnr(clean, denoise_tv_relaxed(image, noise=n)) for n in (fitted, NoiseModel.speckle(4))
+    ]
+    assert scores[0] > scores[1] - 0.2

@@ -12,6 +12,7 @@ from .model import NoiseModel, Places
 _FEW_PHOTONS = 0.07  # a pixel
 _MIN_VARIANCE, _MIN_SPECKLE_VARIANCE = 1e-6, 1e-18
 _MAX_VARIANCE = 1e12
+_MAX_KERNEL = 50  # times the local variance
 
 
 def _relative(model: NoiseModel, intensity: Field) -> Field:
@@ -85,4 +86,5 @@ def stein_kernel(model: NoiseModel, values: Field, variance: Field, places: Plac
     floor = model.variance(lowest) / model.sigma**2
     mean = np.sqrt(np.maximum(variance / field - floor, 0))
     noisy = np.abs(values - lowest) * (np.sqrt(model.c) / model.sigma)
-    return np.maximum(floor + mean * noisy, 0) * field
+    # No pixel is that far above its local mean, but a fitted law may vanish before the image does.
+    return np.minimum(np.maximum(floor + mean * noisy, 0) * field, _MAX_KERNEL * variance)
