@@ -62,6 +62,19 @@ def crowded():
     table("Decibels gained over the input", header, rows)
 
 
+def enlarged():
+    """Enlarged with their noise, scenes have no white floor either."""
+    rng, rows = np.random.default_rng(REPORT), []
+    crowds = [scenes.crowded(kind, REPORT + k, 128) for kind in scenes.KINDS for k in range(2)]
+    for name, cleans in ("photographs", crops(photographs(), 38, REPORT)), ("crowded", crowds):
+        for sigma in 0.005, *SIGMAS:
+            pairs = ([c, rng.normal(c, sigma)] for c in cleans)
+            zoomed = ([ndimage.zoom(each, 2) for each in pair] for pair in pairs)
+            gained = np.array([psnr(c, denoise_tv_relaxed(f), rms(f - c)) for c, f in zoomed])
+            rows.append([name, sigma, f"{gained.mean():.1f}", f"{gained.min():.1f}"])
+    table("Enlarged twice: decibels gained", ["scene", "σ", "mean", "least"], rows)
+
+
 def mixture(scene, rng):
     """The truth, an image of it, and where that is not padding. Law, field and colour are drawn."""
     colours = [
@@ -171,4 +184,4 @@ def radar():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(crowded, mixed, radar)
+    run_parts(crowded, enlarged, mixed, radar)

@@ -47,6 +47,14 @@ def test_nor_is_it_under_uneven_light(kind, seed, sigma, sign):
     assert harm.gains(denoise_tv_relaxed, [clean], [sigma]).min() > -0.5
 
 
+@quietly
+@pytest.mark.parametrize("kind", scenes.KINDS)
+def test_nor_when_it_was_enlarged_with_its_noise(kind):
+    small = scenes.crowded(kind, 9, 128)
+    clean, image = (ndimage.zoom(each, 2) for each in (small, noisy(small, 0.01)))
+    assert psnr(clean, denoise_tv_relaxed(image)) > psnr(clean, image) - 0.5
+
+
 @pytest.mark.parametrize("solve", DENOISERS)
 def test_crops_of_photographs_are_not_made_worse(solve):
     data_path("colour")

@@ -14,6 +14,7 @@ import numpy as np
 from .._linalg.arrays import Field
 from .._warnings import NoiseWarning, warn
 from .blocks.blocks import Blocks
+from .blocks.frequencies import HIGH
 from .correlation import gaussian_width, significant
 from .crops import SMALL, Crops
 from .frames import Differences, differences, lags_between_planes
@@ -28,6 +29,7 @@ from .white import Flattest
 
 _MIN_BLOCKS, _SURE = 12, 100  # large ones that share no pixels: for a spectrum, and for a warning
 _VISIBLE, _MORE_THAN_ALL = 0.01, 1.5  # shares of the variance. A wave can seem more than all.
+_TRUSTED = 0.5  # the least of a spectrum that is kept so. `python -m benchmarks.spoiled` checks it.
 _WORTH_SAYING = 2.0  # times the standard deviation of the noise that is removed
 
 
@@ -74,27 +76,32 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     return _Fit(Level.even(blocks), variance)
 
 
-def _coloured(source: Crops | Differences, small: Blocks, level: Level) -> _Fit | None:
-    """Noise of any spectrum, or else the floor under it."""
+def _coloured(
+    source: Crops | Differences, small: Blocks, first: Level, trusting: bool
+) -> _Fit | None:
+    """Noise of any spectrum, or else the floor under it. The ``first`` level is that of ``small``."""
     blocks = source.blocks((SIDE,))
     too_small = min(blocks.shape[1], blocks.offsets.size // 6) < 12
     if too_small or len(blocks) < _MIN_BLOCKS * blocks.overlap:
         return _floor(source, small)
     spectra = blocks.spectra()
     # The level is measured again at the frequencies where this noise stands out from a scene.
-    blocks = Spectrum.of(blocks, spectra, level.at(blocks)).with_bands(blocks, spectra)
+    blocks = Spectrum.of(blocks, spectra, first.at(blocks)).with_bands(blocks, spectra)
     level = fit_level(blocks, white=False)
     spectrum = Spectrum.of(blocks, spectra, level.variance)
     lags = dict(zip(blocks.axes, spectrum.autocorrelation, strict=True))
     fit = _Fit(level, spectrum.variance, lags)
     share = spectrum.variance / level.picture_variance(blocks)
     signs = signs_of_scene(blocks, spectrum, share, level.is_even)
-    if signs.is_noise and signs.without_texture == 1:
+    trusting = trusting and not (len(small) and Flattest.of(small, first, more=True).shows_floor)
+    is_noise = trusting or signs.is_noise
+    if is_noise and signs.without_texture == 1:
         return fit
     floor = _floor(source, small)
     excess = fit.mean_variance / (floor.mean_variance if floor else 1e-30)
-    if signs.is_noise and excess * signs.without_texture > 1:
-        return fit._replace(variance=fit.variance * signs.without_texture)
+    kept = max(signs.without_texture, _TRUSTED if trusting else 0)
+    if is_noise and excess * kept > 1:
+        return fit._replace(variance=fit.variance * kept)
     is_sure = blocks.axes[0] and len(blocks) > _SURE * blocks.overlap  # in a trace, it is signal
     matters = _VISIBLE < share < _MORE_THAN_ALL and excess > _WORTH_SAYING**2
     if floor and is_sure and matters and signs.may_be_noise:
@@ -111,8 +118,8 @@ def _fit(crops: Crops, blocks: Blocks, unmeasured: tuple[float, ...]) -> _Fit | 
     level, fit = _plain(blocks)
     if fit is None and (frames := differences(crops, unmeasured)):
         level, fit = _plain(blocks := frames.blocks())
-        return fit or _coloured(frames, blocks, level)
-    fit = fit or _coloured(crops, blocks, level)
+        return fit or _coloured(frames, blocks, level, crops.trusting)
+    fit = fit or _coloured(crops, blocks, level, crops.trusting)
     if fit is not None and fit.lags is not None and len(blocks):
         for axis in set(range(1, crops.values.ndim)) - set(blocks.axes):
             fit.lags[axis] = lags_between_planes(crops, blocks, axis)
@@ -138,6 +145,13 @@ def _model(fit: _Fit, crops: Crops) -> NoiseModel:
 def is_plainly_white(crops: Crops) -> bool:
     """Whether the flattest blocks hold white noise, and little else."""
     return _plain(crops.blocks())[1] is not None
+
+
+def white_floor(crops: Crops) -> float:
+    """The standard deviation of the most white noise that the flattest blocks can hold."""
+    if not len(blocks := crops.blocks()):
+        return 0.0
+    return math.sqrt(Flattest.of(blocks, Level.even(blocks), more=True).power[HIGH:].min())
 
 
 def fit_noise(crops: Crops) -> NoiseModel:

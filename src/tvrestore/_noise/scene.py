@@ -17,26 +17,28 @@ from .spectrum import Spectrum, ring, shading
 from .white import sparseness
 
 # `python -m benchmarks.noise_constants` varies these. First, the most that noise may show.
-UNEVEN, SPARSE, TWO_TONED = 1.5, 0.33, 0.11
+UNEVEN, SKEWED, SPARSE, TWO_TONED = 5.0, 2.0, 0.33, 0.11
 EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
 PRIOR, ENOUGH_BLOCKS = 0.88, 600  # the doubt before any sign, and from how many blocks it is least
-# How much each sign of a filter excuses.
-LATE_FALL, CLIFF, ROUGH_TOP = 0.37, 0.32, 1.4
+# How much each mark of a filter excuses, and all of them at most.
+LATE_FALL, CLIFF, ROUGH_TOP, MAX_EXCUSE = 0.37, 0.32, 1.4, 3.0
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
 
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
-_SKEWED = 0.25  # the skewness of speckle with 64 looks, which is 2 / sqrt(looks)
+_SPECKLE = 0.25  # the skewness of speckle with 64 looks, which is 2 / sqrt(looks)
 # Of the highest frequency along an axis: the lowest, low, middle, high and top rings.
 _RINGS = (0.13, 0.25), (0.25, 0.4), (0.4, 0.6), (0.8, 1.0), (1.1, 2.0)
 
 
 class Signs(NamedTuple):
-    """Signs of a scene: three that noise cannot give, and four that signs of a filter excuse.
+    """Signs of a scene: four that noise cannot give, and four that marks of a filter excuse.
 
     Attributes
     ----------
     uneven : float
         Noise is everywhere alike, whereas texture comes and goes.
+    skewed : float
+        Spots and lines are, and are wide. Speckle is too, but has a level spectrum at first.
     sparse : float
         Noise spreads over a block's frequencies, whereas edges and lines gather in a few.
     two_toned : float
@@ -49,29 +51,33 @@ class Signs(NamedTuple):
         Noise leaves a picture. Only speckle, which is skewed, is often as strong as the scene.
     prior : float
         Any image may be all one texture, and a small one is more often.
+    unevenness : float
+        No sign, but the logarithm from which the first is made.
     """
 
     uneven: float
+    skewed: float
     sparse: float
     two_toned: float
     early_fall: float
     floor: float
     share: float
     prior: float
+    unevenness: float
 
     @property
     def is_noise(self) -> bool:
-        return math.hypot(*self) < 1
+        return math.hypot(*self[:-1]) < 1
 
     @property
     def without_texture(self) -> float:
         """The share of the spectrum that is noise. Texture adds about as much as it is uneven."""
-        return math.exp(-DISCOUNT * max(self.uneven * UNEVEN - EVEN, 0))
+        return math.exp(-DISCOUNT * max(self.unevenness - EVEN, 0))
 
     @property
     def may_be_noise(self) -> bool:
         """Whether it is an even Gaussian field, so that only its shape is in doubt."""
-        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.4
+        return self.without_texture == 1 and math.hypot(*self[1:4]) < 0.4
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:
@@ -107,12 +113,17 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bo
     rough = spectrum.unevenness(rings[-1]) - spectrum.unevenness(rings[0] | rings[1])
     excuse = 1 + LATE_FALL * abs(high - top) + CLIFF * max(cliff, 0)
     excuse += ROUGH_TOP * min(max(rough, 0), 1) if is_even else 0
+    excuse, unevenness = min(excuse, MAX_EXCUSE), abs(spectrum.unevenness(detail))
+    # The further the spectrum stands above its top, the more a mistake would cost.
+    stakes = max(math.log(spectrum.variance) - top, 0)
     return Signs(
-        abs(spectrum.unevenness(detail)) / UNEVEN,
+        unevenness * (1 + stakes) / UNEVEN,
+        abs(skewness * (lowest - low)) * stakes / SKEWED,
         max(sparseness(strong, weights), 0) / SPARSE,
         max(skewness**2 - kurtosis, 0) / TWO_TONED,
         max(lowest - low, 0) / EARLY_FALL / excuse,
         max(floor, 0) * share / FLOOR / excuse,
-        share / (1 + (skewness / _SKEWED) ** 2) / SHARE / excuse,
+        share / (1 + (skewness / _SPECKLE) ** 2) / SHARE / excuse,
         PRIOR * math.sqrt(max(ENOUGH_BLOCKS * blocks.overlap / len(blocks), 1)) / excuse,
+        unevenness,
     )

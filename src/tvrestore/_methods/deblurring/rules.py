@@ -12,10 +12,11 @@ import numpy as np
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._linalg.blur.operators import OperatorBlur
 from ..._linalg.blur.psf import Psf
 from ..._linalg.neighbor_mask import dilated
 from ..._noise.crops import Crops
-from ..._noise.estimate import is_plainly_white
+from ..._noise.estimate import is_plainly_white, white_floor
 from ..._weights import rules
 from ..._weights.search import minimise
 from ..._weights.sure import Sure
@@ -35,6 +36,8 @@ _NEGLIGIBLE_RISK = 1e-4
 # Measured by ``python -m benchmarks.spoiled``.
 _ABOVE_ONSET = 1.4
 _ABOVE_NOISE = 3.0
+_FAINT_NOISE = 33  # the contrast, in units of the noise
+_ROUGHNESS = {False: 0.6, True: 1.15}  # below which noise, faint or not, may be the picture
 _NO_ONSET = 5e-5  # times the contrast. Further down, a short trial amplifies nothing.
 
 
@@ -72,12 +75,26 @@ def _for_crops(solver: Solver, sample: TuningSample) -> Deblurring:
     return solver.for_crops(sample.problem.shape)
 
 
+def _may_be_the_picture(blur: Psf | OperatorBlur, sample: TuningSample) -> bool:
+    """Whether what was taken for correlated noise is as smooth as a blurred picture would be."""
+    if not isinstance(blur, Psf):
+        return False
+    roughness = 0.0  # of the noise, over that of white noise under the blur
+    for axis, lags in enumerate(sample.autocorrelation):
+        jumps = np.diff(blur.values, axis=axis, prepend=0, append=0)
+        of_blur = float((jumps**2).sum() / (2 * (blur.values**2).sum()))
+        roughness = max(roughness, (1 - float(lags[1:2].sum())) / of_blur)
+    faint = _contrast(sample.problem) > _FAINT_NOISE
+    return roughness < _ROUGHNESS[faint]
+
+
 def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
     """SURE's weight, corrected by where amplification sets in if the noise is in doubt."""
     problem = sample.at_most(_MAX_PIXELS // 4).problem
     correlated, contrast = any(len(lags) > 1 for lags in sample.autocorrelation), _contrast(problem)
     measured = correlated or sample.tails > 1
-    if not measured and is_plainly_white(Crops(problem.data, problem.valid, problem.spacing)):
+    crops = Crops(problem.data, problem.valid, problem.spacing)
+    if not measured and is_plainly_white(crops):
         return weight
     # Noise that was measured amplifies nothing at weights far above itself.
     first = min(contrast / 2, _ABOVE_NOISE) if measured else contrast / 2
@@ -86,7 +103,13 @@ def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
     floor = _ABOVE_ONSET * onset(halvings, lowest)
     if not correlated:  # white noise is best removed at down to half the floor
         return floor if floor > (1 if measured else 2) * weight else weight
-    return max(floor, weight / 3)
+    if not _may_be_the_picture(solver.blur, sample):
+        return max(floor, weight / 3)
+    if floor:
+        return max(floor, weight / 4) if floor > weight / 32 else floor
+    # Nothing is amplified, so only the noise at the highest frequencies counts.
+    sigma = white_floor(crops)
+    return min(max(sigma and sigma * _guess(contrast / sigma), _MIN_WEIGHT * contrast), weight)
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
