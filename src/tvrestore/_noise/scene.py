@@ -19,7 +19,7 @@ from .white import sparseness
 # `python -m benchmarks.noise_constants` varies these. First, the most that noise may show.
 UNEVEN, SKEWED, SPARSE, TWO_TONED = 5.0, 2.0, 0.33, 0.11
 EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
-PRIOR, ENOUGH_BLOCKS = 0.88, 600  # the doubt before any sign, and from how many blocks it is least
+PRIOR, ENOUGH_PIXELS = 0.88, 6.2e4  # the doubt before any sign, and from what size it is least
 # How much each mark of a filter excuses, and all of them at most.
 LATE_FALL, CLIFF, ROUGH_TOP, MAX_EXCUSE = 0.37, 0.32, 1.4, 3.0
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
@@ -77,7 +77,7 @@ class Signs(NamedTuple):
     @property
     def may_be_noise(self) -> bool:
         """Whether it is an even Gaussian field, so that only its shape is in doubt."""
-        return self.without_texture == 1 and math.hypot(*self[1:4]) < 0.4
+        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.4
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:
@@ -124,6 +124,6 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bo
         max(lowest - low, 0) / EARLY_FALL / excuse,
         max(floor, 0) * share / FLOOR / excuse,
         share / (1 + (skewness / _SPECKLE) ** 2) / SHARE / excuse,
-        PRIOR * math.sqrt(max(ENOUGH_BLOCKS * blocks.overlap / len(blocks), 1)) / excuse,
+        PRIOR * math.sqrt(max(ENOUGH_PIXELS / blocks.num_valid, 1)) / excuse,
         unevenness,
     )

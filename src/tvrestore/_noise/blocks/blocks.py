@@ -39,6 +39,7 @@ class Blocks:
     """
 
     values: Field
+    num_valid: int
     places: Places
     unit: float
     axes: tuple[int, int]
@@ -140,7 +141,8 @@ def find_blocks(
     share = np.mean(white_weights(offsets.shape)[HIGH] > 0)
     contrast = (1 - share) * bands[STRUCTURE] + share * bands[HIGH]
     found = starts, mean, contrast, extremes, plateau, bands
-    return Blocks(values, places, unit, axes, offsets, overlap, *found)
+    num_valid = values.size if valid is None else int(np.count_nonzero(valid))
+    return Blocks(values, num_valid, places, unit, axes, offsets, overlap, *found)
 
 
 def flattest(scores: Field, share: float, at_least: float) -> tuple[Indices, Field]:
