@@ -79,7 +79,7 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
 def _coloured(
     source: Crops | Differences, small: Blocks, first: Level, trusting: bool
 ) -> _Fit | None:
-    """Noise of any spectrum, or else the floor under it. The ``first`` level is that of ``small``."""
+    """Noise of any spectrum, or else the floor under it. ``first`` is the level of ``small``."""
     blocks = source.blocks((SIDE,))
     too_small = min(blocks.shape[1], blocks.offsets.size // 6) < 12
     if too_small or len(blocks) < _MIN_BLOCKS * blocks.overlap:

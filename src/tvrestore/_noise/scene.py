@@ -20,6 +20,7 @@ from .white import sparseness
 UNEVEN, SKEWED, SPARSE, TWO_TONED = 5.0, 2.0, 0.33, 0.11
 EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
 PRIOR, ENOUGH_PIXELS = 0.88, 6.2e4  # the doubt before any sign, and from what size it is least
+SMALLNESS = 0.6  # the power with which it grows below that size
 # How much each mark of a filter excuses, and all of them at most.
 LATE_FALL, CLIFF, ROUGH_TOP, MAX_EXCUSE = 0.37, 0.32, 1.4, 3.0
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
@@ -124,6 +125,6 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bo
         max(lowest - low, 0) / EARLY_FALL / excuse,
         max(floor, 0) * share / FLOOR / excuse,
         share / (1 + (skewness / _SPECKLE) ** 2) / SHARE / excuse,
-        PRIOR * math.sqrt(max(ENOUGH_PIXELS / blocks.num_valid, 1)) / excuse,
+        PRIOR * max(ENOUGH_PIXELS / blocks.num_valid, 1) ** SMALLNESS / excuse,
         unevenness,
     )
