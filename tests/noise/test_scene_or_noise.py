@@ -64,7 +64,7 @@ def test_crops_of_photographs_are_not_made_worse(solve):
 @quietly
 def test_mixed_noise_costs_little_beside_the_best_weight():
     data_path("colour")
-    lost = harm.losses(harm.mixtures(40, 5))
+    lost = harm.losses(harm.mixtures(160, 5))
     assert lost.mean() < 0.2 and np.mean(lost > 1) <= 0.1
 
 
