@@ -22,7 +22,7 @@ EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
 PRIOR, ENOUGH_PIXELS = 0.88, 6.2e4  # the doubt before any sign, and from what size it is least
 SMALLNESS = 0.6  # the power with which it grows below that size
 # How much each mark of a filter excuses, and all of them at most.
-LATE_FALL, CLIFF, ROUGH_TOP, MAX_EXCUSE = 0.37, 0.32, 1.4, 3.0
+LATE_FALL, CLIFF, ROUGH_TOP, MAX_EXCUSE = 0.37, 0.32, 1.8, 3.0
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
 
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at

@@ -149,8 +149,9 @@ class Comparison:
 
     @property
     def is_sharper(self) -> bool:
+        """Whether it has more fine detail beside its coarse, and not by losing contrast."""
         before, after = (
             each.power(_LOW, 2 * _LOW).sum() / max(each.power(0, _LOW).sum(), 1e-300)
             for each in (self._before, self._after)
         )
-        return bool(after > before)
+        return bool(after > before and self._after.values.var() >= self._before.values.var())

@@ -48,7 +48,10 @@ def noise_beside_outliers(
     if spikes.mean() > _CROWDED:
         rest &= ~blind(values, rest, crops.threads)
     model = fit_noise(replace(crops, valid=None if rest.all() else rest))
-    spikes = replace(blind, noise=model, signs=(1,))(values, crops.valid, crops.threads)
+    # Where most pixels are black, all that stands out is a count, and the rest shows too little.
+    is_black = rest.any() and np.median(values[rest]) == values[rest].min()
+    bright = replace(blind, noise=NoiseModel() if is_black else model, signs=(1,))
+    spikes = bright(values, crops.valid, crops.threads)
     if spikes.any() and (photon := _photon(values, spikes, known & ~spikes)):
         dark, height = photon
         return NoiseModel(a=-dark * height, b=height), max(step, height)
