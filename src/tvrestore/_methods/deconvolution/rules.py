@@ -90,7 +90,7 @@ def _without_grain(solver: Deconvolution, crops: Problem, weight: float) -> floa
         return Comparison(crops, solution.image)
 
     if not (first := compared(weight)).is_grainier:
-        return weight
+        return weight if first.is_sharper else None
     larger = max(_RATIO * weight, _UNINFORMED)
     while larger <= _MOST and (result := compared(larger)).is_sharper:
         if not result.is_grainier:
