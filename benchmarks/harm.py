@@ -20,8 +20,8 @@ SIGMAS = 0.02, 0.06
 REPORT, TUNE = 1000, 0  # the first seeds
 
 
-def _crop(image, rng, side):
-    top, left = (rng.integers(max(length - side, 0) + 1) for length in image.shape)
+def crop(image, rng, side):
+    top, left = (rng.integers(max(length - side, 0) + 1) for length in image.shape[:2])
     return image[top : top + side, left : left + side]
 
 
@@ -40,7 +40,7 @@ def _cells():
 
 def crops(images, count, seed):
     rng = np.random.default_rng(seed)
-    return [_crop(images[k % len(images)], rng, 128) for k in range(count)]
+    return [crop(images[k % len(images)], rng, 128) for k in range(count)]
 
 
 def gains(solve, cleans, sigmas=SIGMAS):
@@ -101,7 +101,7 @@ def mixtures(count, seed):
     """Each `mixture` on 256² of a photograph, with the PSNR at the best constant weight."""
     rng, cases = np.random.default_rng(seed), []
     for k in range(count):
-        clean, image, inside = mixture(_crop(photographs()[k % len(photographs())], rng, 256), rng)
+        clean, image, inside = mixture(crop(photographs()[k % len(photographs())], rng, 256), rng)
         level = rms((image - clean)[inside])
 
         def solve(weight, image=image, inside=inside):
