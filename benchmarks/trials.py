@@ -27,8 +27,8 @@ class Trial(NamedTuple):
     where: object = ...
 
     def gain(self):
-        """In decibels over the input. Errors under a ten-thousandth of the range do not count."""
-        result, least = self.call(self.image.astype("f4"), workers=1), 1e-4 * np.ptp(self.image)
+        """In decibels over the input. Errors far too small to be seen do not count."""
+        result, least = self.call(self.image.astype("f4"), workers=1), 0.003 * self.image.std()
         before, after = (rms((each - self.clean)[self.where]) for each in (self.image, result))
         return 20 * np.log10(np.hypot(before, least) / np.hypot(after, least))
 

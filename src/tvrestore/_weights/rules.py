@@ -6,7 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from .._core.problem import Problem
 from .._core.solver import Solver
+from .._linalg.arrays import Field, long_axes
+from .._linalg.resample import halved
 from .search import POWER, find_root, minimise
 from .sure import MAX_PIXELS, Sure
 from .tuning_sample import Rule, TuningSample
@@ -20,9 +23,7 @@ NEGLIGIBLE_RISK = 3e-4
 _TEXTURED_PIXELS, _TEXTURED_EFFORT, _TEXTURED_POWER = 3 * 2**14, 0.75, -1.2
 _STRONG = 1.5  # from here on, a weight may erase features that the sample lacks
 _UNCHECKED = 2.0  # the most for an image that cannot be searched for them
-_NEW_FEATURE = 1.2  # times the widest range in a crop
-_ERASING = 4.0  # a weight that removes a faint spot whole
-_CERTAIN = 2  # times the scatter of SURE
+_VISIBLE, _SCALES = 6.0, 3
 _FOR_FLAT, _MAX_WEIGHT = 32.0, 200.0
 _FLAT_RISK = 1e-4
 _COARSE = 1.6, 8.0, 50.0  # steps: from, up to, and up to for photons. Larger ones are a drawing's.
@@ -54,32 +55,33 @@ def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
     return bool(left < (count + 3 * math.sqrt(2 * count)) / problem.num_valid + _FLAT_RISK)
 
 
-def _span(sample: TuningSample) -> float:
-    data = sample.problem.data
-    return float(np.ptp(data.reshape(len(data), -1), axis=1).max())
+def _removed(solver: Solver, problem: Problem, weight: float) -> Field:
+    """What a trial takes from each valid pixel, in units of the noise there."""
+    removed = problem.data - solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
+    if problem.weight_map is not None:
+        removed /= problem.weight_map
+    return removed if problem.valid is None else np.where(problem.valid, removed, 0)
 
 
-def _sparing_rare_features(solver: Solver, sample: TuningSample, weight: float) -> float:
-    """A strong weight, lowered if the image has features that the sample lacks."""
-    if sample.widen is None:
-        return weight
-    least = max(_STRONG, 2 * _least_weight(sample))
+def _sparing_features(solver: Solver, sample: TuningSample, weight: float) -> float:
+    """A strong weight, lowered until what it removes shows nothing that noise could not.
+
+    A few spots add little to the mean squared error, so SURE would let them go. After Davies and
+    Kovac, "Local extremes, runs, strings and multiresolution".
+    """
+    least = min(max(_STRONG, 2 * _least_weight(sample)), weight)
     if (wider := sample.widen()) is None:
         return min(weight, least * _UNCHECKED / _STRONG)
-    nothing_new = _span(wider) < _NEW_FEATURE * _span(sample)
-    if nothing_new and not least < _ERASING <= weight:
-        return weight
-    risk = Sure(wider, wider.problem.data.size)
-    if nothing_new:  # faint features widen no range, but SURE sees them go
-        loss = risk(solver, _ERASING) - risk(solver, least)
-        if loss < _CERTAIN * risk.scatter(solver, least):
-            return weight
-    # They are few, so their loss is small beside the scatter of SURE. In doubt, smooth less.
-    while least < weight and risk(solver, least) - risk(solver, 1.4 * least) > risk.scatter(
-        solver, least
-    ):
-        least *= 1.4
-    return min(weight, least)
+    problem, axes = wider.problem, [1 + axis for axis in long_axes(wider.problem.shape)]
+
+    def excess(weight: float) -> float:
+        bins, most = halved(_removed(solver, problem, weight), axes), 0.0
+        for _ in range(_SCALES):
+            bins = halved(bins, axes)
+            most = max(most, float(np.abs(bins).max() / (bins.std() + 1e-30)))
+        return most / _VISIBLE - 1
+
+    return find_root(excess, weight, (least, weight), problem.threads.progress, 0.05)
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
@@ -95,7 +97,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
     with progress.stage(0.8, 1):
         if _is_flat(solver, sample, max(weight, LIMITS[1])):  # crops cannot tell what more gains
             weight = max(weight, _FOR_FLAT if len(sample.problem.shape) > 1 else _MAX_WEIGHT)
-        return solver, _sparing_rare_features(solver, sample, weight)
+        return solver, _sparing_features(solver, sample, weight)
 
 
 def discrepancy(
@@ -107,13 +109,7 @@ def discrepancy(
     problem = sample.at_most(2 * MAX_PIXELS).problem
 
     def excess(weight: float) -> float:
-        removed = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
-        removed -= problem.data
-        if problem.weight_map is not None:
-            removed /= problem.weight_map
-        if problem.valid is not None:
-            removed = removed[problem.valid]
-        return float((removed**2).mean(dtype=float)) - 1
+        return float((_removed(solver, problem, weight) ** 2).sum(dtype=float)) / problem.num_valid - 1
 
     return solver, find_root(excess, start, limits, problem.threads.progress)
 

@@ -5,7 +5,6 @@ parameters for general denoising algorithms".
 """
 
 import functools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -79,11 +78,8 @@ class Sure:
         self._clean = once = crops if repeats == 1 else crops.take(images)
         counted = _counted(once)
         self._ignored = None if counted is None else ~counted
-        self._shares = np.ones(len(images)) if sample.shares is None else sample.shares[images]
-        pixels = once.data[0].size if counted is None else counted.reshape(len(images), -1).sum(1)
-        self._total = float((self._shares * pixels).sum())
+        self._total = once.data.size if counted is None else np.count_nonzero(counted)
         self._tails = sample.tails
-        self._known: dict[tuple[Solver, float], tuple[float, float]] = {}
         self._gauge, self._noise = probe(sample, len(images)), 1.0
         if once.valid is not None:
             self._gauge *= once.valid
@@ -103,26 +99,16 @@ class Sure:
             np.copyto(terms, 0, where=self._ignored)
         # Line by line, since einsum adds in the arrays' own precision.
         lines = (each.reshape(len(each), -1, each.shape[-1]) for each in (terms, factors))
-        sums = np.einsum("nij,nij->ni", *lines).sum(axis=1, dtype=float)
-        return float((sums * self._shares).sum()) / self._total
-
-    def scatter(self, solver: Solver, weight: float) -> float:
-        """About the standard error of the risk's change, near a weight that has been tried."""
-        crops, shares = self._clean.data, self._shares
-        pixels = crops[0].size * shares.sum() ** 2 / (shares**2).sum()
-        return math.sqrt(max(self._known[solver, weight][1], 0) / pixels)
+        return float(np.einsum("nij,nij->ni", *lines).sum(dtype=float) / self._total)
 
     def __call__(self, solver: Solver, weight: float) -> float:
-        if (solver, weight) not in self._known:
-            stop = solver.trial(self._effort * weight)
-            image = solver.solve(replace(self._probed, weight=weight), stop).image
-            raised, lowered = image.reshape(2, *self._clean.data.shape)
-            with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
-                change = np.subtract(raised, lowered, out=raised)
-                divergence = self._mean(change, self._gauge) / _PROBE_SIZE
-                change *= 0.5
-                residual = np.subtract(lowered, self._clean.data, out=lowered)
-                residual += change
-            self._known[solver, weight] = self._mean(residual, residual), divergence
-        removed, divergence = self._known[solver, weight]
-        return removed + self._tails * divergence - self._noise
+        stop = solver.trial(self._effort * weight)
+        image = solver.solve(replace(self._probed, weight=weight), stop).image
+        raised, lowered = image.reshape(2, *self._clean.data.shape)
+        with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
+            change = np.subtract(raised, lowered, out=raised)
+            divergence = self._mean(change, self._gauge) / _PROBE_SIZE
+            change *= 0.5
+            residual = np.subtract(lowered, self._clean.data, out=lowered)
+            residual += change
+        return self._mean(residual, residual) + self._tails * divergence - self._noise

@@ -41,9 +41,7 @@ class TuningSample:
         As in `NoiseModel`.
     quantum : float
         The step in which the noise comes, in the problem's units; 0 if it is continuous.
-    shares : ndarray or None
-        How much of the image each crop stands for, if not all for as much.
-    widen : callable or None
+    widen : callable
         Looks through the whole image, and gives a sample with its rare features. That is None if
         the image is too large to be read.
     """
@@ -56,8 +54,7 @@ class TuningSample:
     model: NoiseModel | None
     tails: float = 1.0
     quantum: float = 0.0
-    shares: Field | None = None
-    widen: Callable[[], "TuningSample | None"] | None = None
+    widen: Callable[[], "TuningSample | None"] = lambda: None
 
     def at_most(self, pixels: int) -> "TuningSample":
         """The first crops, as many as hold this many pixels, and at least one."""
@@ -65,8 +62,7 @@ class TuningSample:
 
     def _take(self, crops: Any) -> "TuningSample":
         stein = None if self.stein is None else self.stein[crops]
-        shares = None if self.shares is None else self.shares[crops]
-        return replace(self, problem=self.problem.take(crops), stein=stein, shares=shares)
+        return replace(self, problem=self.problem.take(crops), stein=stein)
 
     def representative(self, pixels: int) -> "TuningSample | None":
         """Crops that hold so many pixels, one from each quantile of roughness.

@@ -125,7 +125,7 @@ def with_white_noise(sample: TuningSample, psf: Psf) -> TuningSample:
         crops, data=data if crops.valid is None else data * crops.valid, weight_map=noise
     )
     white = (np.ones(1),) * len(crops.shape)
-    return replace(sample, problem=noisy, sigma=1.0, autocorrelation=white, widen=None)
+    return replace(sample, problem=noisy, sigma=1.0, autocorrelation=white, widen=lambda: None)
 
 
 class Comparison:

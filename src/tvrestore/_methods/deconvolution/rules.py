@@ -70,8 +70,7 @@ def _weight(solver: Deconvolution, sample: TuningSample) -> float:
         return _NOISE_FREE
     if _shows_nothing(sample.problem):
         # Noise alone asks for the largest weight, which would flatten a spot elsewhere.
-        wider = sample.widen() if sample.widen else None
-        wider = wider and without_defects(solver, wider)
+        wider = (wider := sample.widen()) and without_defects(solver, wider)
         if wider is None or _shows_nothing(wider.problem):
             return _UNINFORMED
         sample = wider

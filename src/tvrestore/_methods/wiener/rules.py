@@ -38,10 +38,7 @@ class _Computed:
 
 @dataclass(frozen=True)
 class _Trial(Wiener):
-    """Mixes the parts that were computed last, and starts with those of the pilot.
-
-    `Sure` remembers its results by solver. The two mixtures differ in their number of shares.
-    """
+    """Mixes the parts that were computed last, and starts with those of the pilot."""
 
     shares: Shares = ()
     computed: _Computed = field(default_factory=_Computed, compare=False)

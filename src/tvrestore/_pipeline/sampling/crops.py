@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,15 +16,14 @@ from ..._progress import Reporter
 from ..._warnings import NoiseWarning, warn
 from ..images import Images, value_range
 from ..source import Source
-from .windows import Corners, cell_sizes, read_windows, spread_corners
+from .windows import cell_sizes, read_windows, spread_corners
 
 _WHOLE = 2**17  # pixels: a smaller image is not cut
 _PIXELS = 2**18
 _MAX_VALUES = 2**26  # in all channels together
 _EXACT_MEAN = 2**22
 _MAX_CROPS = 512
-_MAX_CELLS = 2**15  # that are searched for content in memory
-_MAX_LAZY_CELLS = 2**10
+_MAX_CELLS = 2**15, 2**10  # that are searched for content: in memory, and of a lazy image
 
 
 def _keep_freed_memory() -> None:
@@ -42,11 +41,21 @@ def _has_content(crops: Images) -> NDArray[np.bool_]:
     return (low < high).reshape(low.shape[:2])
 
 
-def _part(array: NDArray[Any], channels: list[int], keep: NDArray[np.bool_]) -> NDArray[Any]:
-    """Some crops of some channels: a view, if that is all of one channel."""
-    if len(channels) == 1 and keep.all():
-        return array[channels[0], None]
-    return array[np.ix_(np.array(channels), keep)]
+def _picked(crops: Images, channels: list[int], which: Any) -> Images:
+    """Some crops of some channels: a view, if that is all crops of one or of every channel."""
+    assert crops.origins is not None
+    index: Any = np.ix_(channels, which)
+    if len(which) == len(crops.origins) and len(channels) in (1, len(crops.values)):
+        index = slice(channels[0], channels[-1] + 1)
+    valid = None if crops.valid is None else crops.valid[index]
+    return Images(crops.values[index], valid, origins=crops.origins[which])
+
+
+def _joined(parts: list[Any]) -> Images:
+    masks = [np.ones(p.values.shape, bool) if p.valid is None else p.valid for p in parts]
+    values, valid = (np.concatenate(each, 1) for each in ([p.values for p in parts], masks))
+    origins = np.concatenate([p.origins for p in parts])
+    return Images(values, None if valid.all() else valid, origins=origins)
 
 
 def _crop_shape(shape: tuple[int, ...], wanted: tuple[int, ...]) -> tuple[int, ...]:
@@ -65,8 +74,7 @@ class CropSampler:
     def __init__(self, source: Source, solvers: Sequence[Solver], progress: Reporter) -> None:
         """The crops are large enough for each of the ``solvers``."""
         self._source, self._solvers, self._progress = source, solvers, progress
-        self._rounds: list[tuple[Images, NDArray[np.bool_], Corners]] = []
-        self._seen = 0
+        self._read: list[tuple[Images, NDArray[np.bool_]]] = []
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
@@ -84,23 +92,20 @@ class CropSampler:
         pixels = min(_PIXELS, _MAX_VALUES // max(self._source.num_channels, 1))
         return min(max(pixels // max(math.prod(self.shape), 1), 1), _MAX_CROPS)
 
-    def _read_more(self) -> bool:
-        source, sizes = self._source, cell_sizes(self._source, self.shape)
-        most = _MAX_LAZY_CELLS if source.lazy else _MAX_CELLS
-        corners = spread_corners(source.image.shape, sizes, most)[self._seen :][: self._count]
-        if len(corners):
+    def _rounds(self) -> Iterator[tuple[Images, NDArray[np.bool_]]]:
+        """Ever more crops that have content, and in which channels. Each is read only once."""
+        source, sizes, count = self._source, cell_sizes(self._source, self.shape), self._count
+        yield from self._read
+        corners = spread_corners(source.image.shape, sizes, _MAX_CELLS[source.lazy])
+        for first in range(len(self._read) * count, len(corners), count):
             _keep_freed_memory()
-            crops = read_windows(source, corners, sizes)
-            content = _has_content(crops)
+            content = _has_content(crops := read_windows(source, corners[first:][:count], sizes))
             keep: Any = content.any(axis=0)
-            keep[0] |= not self._rounds  # so that a blank image still has a sample
-            if not keep.all():
-                valid = None if crops.valid is None else crops.valid[:, keep]
-                crops, content = Images(crops.values[:, keep], valid), content[:, keep]
-            self._rounds.append((crops, content, corners[keep]))
-            self._seen += len(corners)
+            keep[0] |= not first  # so that a blank image still has a sample
+            crops = _picked(crops, list(range(len(content))), np.flatnonzero(keep))
+            self._read.append((crops, content[:, keep]))
             self._progress.tick()
-        return len(corners) > 0
+            yield self._read[-1]
 
     def for_mean(self, channel: int) -> tuple[Field, NDArray[np.bool_] | None]:
         """All of a channel if the image is of modest size, and otherwise its crops."""
@@ -135,36 +140,19 @@ class CropSampler:
 
     def crops(self, channels: list[int]) -> Images:
         """The first crops in which any of these channels has content; else one blank crop."""
-
-        def useful() -> list[Any]:
-            return [content[channels].any(axis=0) for _, content, _ in self._rounds]
-
-        found = sum(int(part.sum()) for part in useful())
-        while found < self._count and self._read_more():
-            found += int(self._rounds[-1][1][channels].any(axis=0).sum())
-        chosen = useful()
-        if not found:
-            chosen[0][0] = True
-            if (
-                self._seen * math.prod(self.shape) * self._source.num_channels
-                < self._source.image.size
-            ):
-                warn(
-                    f"All {self._seen} crops sampled from the image are blank, so it seems "
-                    "noise-free. If it has content elsewhere, pass weight and noise from there.",
-                    NoiseWarning,
-                )
-
-        def gather(arrays: list[NDArray[Any]]) -> NDArray[Any]:
-            parts = [_part(a, channels, keep) for a, keep in zip(arrays, chosen, strict=True)]
-            whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-            return np.ascontiguousarray(whole[:, : self._count])
-
-        rounds, _, corners = zip(*self._rounds, strict=True)
-        values = gather([crops.values for crops in rounds])
-        corner = np.concatenate(corners)[np.concatenate(chosen)][: self._count]
-        origins = corner[:, self._source.layout.smoothed]
-        if all(crops.valid is None for crops in rounds):
-            return Images(values, None, origins=origins)
-        valid = [np.ones(c.values.shape, bool) if c.valid is None else c.valid for c in rounds]
-        return Images(values, gather(valid), origins=origins)
+        parts, missing, source = [], self._count, self._source
+        for crops, content in self._rounds():
+            if len(useful := np.flatnonzero(content[channels].any(axis=0))[:missing]):
+                parts.append(_picked(crops, channels, useful))
+            if not (missing := missing - len(useful)):
+                break
+        if parts:
+            return parts[0] if len(parts) == 1 else _joined(parts)
+        seen = len(self._read) * self._count
+        if seen * math.prod(self.shape) * source.num_channels < source.image.size:
+            warn(
+                f"All {seen} crops sampled from the image are blank, so it seems noise-free. If it "
+                "has content elsewhere, pass weight and noise from there.",
+                NoiseWarning,
+            )
+        return _picked(self._read[0][0], channels, [0])

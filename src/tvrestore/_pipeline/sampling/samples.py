@@ -83,7 +83,9 @@ def _of_components(
     return rotated + [channels[index] for index in mixing.apart]
 
 
-def _standardised(request: Request, solver: Solver, crops: _NoisyCrops) -> TuningSample:
+def _standardised(
+    request: Request, solver: Solver, crops: _NoisyCrops, modelled: bool
+) -> TuningSample:
     real = np.float32 if math.isfinite(solver.traits.float32_eps) else np.float64
     values, valid = crops.values, crops.valid
     mean, unit = (
@@ -96,7 +98,7 @@ def _standardised(request: Request, solver: Solver, crops: _NoisyCrops) -> Tunin
         real = np.float64
         data = standardised(values, valid, mean, unit, real)
     weight_map = stein = None
-    if crops.variance is not None and crops.stein is not None:
+    if modelled and crops.variance is not None and crops.stein is not None:
         weight_map = np.sqrt(crops.variance).astype(real, copy=False)
         stein = (crops.stein if crops.valid is None else crops.stein * crops.valid).astype(real)
     problem = Problem(
@@ -118,6 +120,7 @@ def _standardised(request: Request, solver: Solver, crops: _NoisyCrops) -> Tunin
     return TuningSample(problem, sigma, lags, stein, grey_level, crops.model, crops.tails, step)
 
 
+@dataclass
 class Samples:
     """The `TuningSample` of each channel, or of each component under a ``mixing``.
 
@@ -125,62 +128,44 @@ class Samples:
     for `_of_components`.
     """
 
-    def __init__(
-        self,
-        request: Request,
-        sampler: CropSampler,
-        noise: tuple[NoiseModel, ...],
-        mixing: Mixing | None,
-        modelled: bool,
-        measure: bool,
-    ) -> None:
-        self._request, self._sampler, self._noise, self._modelled = (
-            request,
-            sampler,
-            noise,
-            modelled,
-        )
-        self._rare = RareFeatures(request.source, sampler, request.threads.progress)
-        self._every, self._mixing = list(range(len(noise))), mixing
-        if mixing is not None:
-            crops = sampler.crops(self._every)
-            self._mixing = mixing if modelled else Mixing.of(crops, noise, request.threads)
-            self._components = _of_components(request, crops, noise, self._mixing, measure)
+    request: Request
+    sampler: CropSampler
+    noise: tuple[NoiseModel, ...]
+    mixing: Mixing | None
+    modelled: bool
+    measure: bool
 
-    def _finished(self, crops: _NoisyCrops, solver: Solver) -> TuningSample:
-        plain = crops if self._modelled else replace(crops, variance=None, stein=None)
-        return _standardised(self._request, solver, plain)
+    def __post_init__(self) -> None:
+        request, self._every = self.request, list(range(len(self.noise)))
+        self._rare = RareFeatures(request.source, self.sampler.shape, request.threads.progress)
+        if self.mixing is not None:
+            crops = self.sampler.crops(self._every)
+            if not self.modelled:
+                self.mixing = Mixing.of(crops, self.noise, request.threads)
+            self._components = _of_components(request, crops, self.noise, self.mixing, self.measure)
 
     @functools.cached_property
-    def _rare_components(self) -> tuple[list[_NoisyCrops], Field] | None:
-        assert self._mixing is not None
-        found = self._rare.crops(self._every)
-        return found and (
-            _of_components(self._request, found[0], self._noise, self._mixing, False),
-            found[1],
-        )
+    def _rare_components(self) -> list[_NoisyCrops] | None:
+        assert self.mixing is not None
+        crops = self._rare.crops(self._every)
+        return crops and _of_components(self.request, crops, self.noise, self.mixing, False)
 
     def _with_rare_features(self, index: int, solver: Solver) -> TuningSample | None:
-        if self._mixing is None:
-            if (found := self._rare.crops([index])) is None:
-                return None
-            crops, shares = (
-                _of_channel(self._request, found[0], index, self._noise[index]),
-                found[1],
-            )
+        if self.mixing is None:
+            found = self._rare.crops([index])
+            crops = found and _of_channel(self.request, found, index, self.noise[index])
         else:
-            if self._rare_components is None:
-                return None
-            components, shares = self._rare_components
-            crops = replace(components[index], sigma=self._components[index].sigma)
-        return replace(self._finished(crops, solver), shares=shares)
+            each, sigma = self._rare_components, self._components[index].sigma
+            crops = replace(each[index], sigma=sigma) if each else None
+        return crops and _standardised(self.request, solver, crops, self.modelled)
 
     def of(self, index: int, solver: Solver) -> TuningSample:
-        if self._mixing is None:
-            crops = _of_channel(self._request, self._sampler.crops([index]), 0, self._noise[index])
+        request, source = self.request, self.request.source
+        if self.mixing is None:
+            crops = _of_channel(request, self.sampler.crops([index]), 0, self.noise[index])
         else:
             crops = self._components[index]
-        sample, source = self._finished(crops, solver), self._request.source
+        sample = _standardised(request, solver, crops, self.modelled)
         if sample.problem.data[0].size * source.num_channels == source.image.size:
-            return sample
+            return replace(sample, widen=lambda: sample)
         return replace(sample, widen=functools.partial(self._with_rare_features, index, solver))
