@@ -62,6 +62,8 @@ def crowded(rng):
         for shade, sigma in (0, 0.02), (0, 0.06), (1, 0.01), (1, 0.04):
             clean = scenes.crowded(kind, rng.integers(1000)) + shade * np.linspace(0, 2, 256)
             yield Trial(clean, rng.normal(clean, sigma))
+        light = 10 + 900 * scenes.crowded(kind, rng.integers(1000))
+        yield Trial(light, rng.poisson(light))
         small = scenes.crowded(kind, rng.integers(1000), 128)
         yield Trial(*(ndimage.zoom(each, 2) for each in (small, rng.normal(small, 0.02))))
 
@@ -90,7 +92,8 @@ def volumes_and_traces(rng):
         blobs = ndimage.gaussian_filter(skimage.data.binary_blobs(56, 0.3, 3, rng=rng) * 1.0, 1)
         yield Trial(blobs, spoiled.blurred(blobs, 0.2, rng, widths))
     steps, wave = np.repeat(rng.normal(0, 4, 60), 500), np.sin(np.arange(20_000) / 12)
-    for clean, sigma, width in (steps, 1, 0), (steps, 1, 1), (wave, 0.02, 0), (wave, 0.1, 0):
+    smooth = ndimage.gaussian_filter(rng.normal(size=60_000), 2)
+    for clean, sigma, width in (steps, 1, 0), (steps, 1, 1), (wave, 0.02, 0), (smooth, 0.02, 0):
         yield Trial(clean, spoiled.blurred(clean, sigma, rng, width))
 
 

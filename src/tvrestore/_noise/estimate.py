@@ -20,7 +20,7 @@ from .crops import SMALL, Crops
 from .frames import Differences, differences, lags_between_planes
 from .level import Level, fit_level
 from .model import NoiseModel, rescaled
-from .scene import signs_of_scene
+from .scene import signs_of_scene, without_texture
 from .spectrum import SIDE, Spectrum
 from .standard import mean_and_deviation
 from .tails import fit_tails
@@ -73,7 +73,7 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     # Smaller blocks may fit between the edges.
     each = [Flattest.of(b, Level.even(b)) for b in (blocks, source.blocks(SMALL[1:])) if len(b)]
     variance = each[-1].variance if each[-1].is_plain else min(f.variance for f in each)
-    return _Fit(Level.even(blocks), variance)
+    return None if each[0].is_dithered else _Fit(Level.even(blocks), variance)
 
 
 def _coloured(
@@ -92,19 +92,21 @@ def _coloured(
     lags = dict(zip(blocks.axes, spectrum.autocorrelation, strict=True))
     fit = _Fit(level, spectrum.variance, lags)
     share = spectrum.variance / level.picture_variance(blocks)
-    signs = signs_of_scene(blocks, spectrum, share, level.is_even)
+    signs = signs_of_scene(blocks, spectrum, share)
+    if isinstance(source, Differences):  # the picture is what the frames share
+        signs = signs._replace(alone=0)
     trusting = trusting and not (len(small) and Flattest.of(small, first, more=True).shows_floor)
     is_noise = trusting or signs.is_noise
-    if is_noise and signs.without_texture == 1:
+    if is_noise and without_texture(spectrum) == 1:
         return fit
     floor = _floor(source, small)
     excess = fit.mean_variance / (floor.mean_variance if floor else 1e-30)
-    kept = max(signs.without_texture, _TRUSTED if trusting else 0)
+    kept = max(without_texture(spectrum), _TRUSTED if trusting else 0)
     if is_noise and excess * kept > 1:
         return fit._replace(variance=fit.variance * kept)
     is_sure = blocks.axes[0] and len(blocks) > _SURE * blocks.overlap  # in a trace, it is signal
     matters = _VISIBLE < share < _MORE_THAN_ALL and excess > _WORTH_SAYING**2
-    if floor and is_sure and matters and signs.may_be_noise:
+    if floor and is_sure and matters and signs.is_gaussian and without_texture(spectrum) == 1:
         warn(
             "The image has an even grain, which may be part of the scene or noise that neighbours "
             "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "

@@ -28,11 +28,11 @@ class Points(NamedTuple):
     """For each bin: where its flattest blocks lie, their variance, and its relative errors."""
 
     brightness: Field
-    spread: Field  # the variance of the brightness
     terms: Field  # the mean of their `field_terms`
     variance: Field
     scatter: Field
     texture: Field
+    by_brightness: int  # so many bins come first, and the others are by position
 
 
 def field_terms(blocks: Blocks) -> Field:
@@ -51,13 +51,9 @@ def _by_brightness(mean: Field) -> Labels:
     ends = [len(mean) * i // count for i in range(1, count // 2 + 1)]
     while ends and ends[0] >= 2 * _MIN_IN_BIN:
         ends.insert(0, ends[0] // 2)
-    order = np.argsort(mean)
-    ranked, ranks = mean[order], np.array(ends, np.intp)
-    edges = np.sort(np.concatenate([ranked[ranks - 1] + _TIE, ranked[-ranks] - _TIE]))
-    sizes = np.diff([0, *np.searchsorted(ranked, edges).tolist(), len(mean)])
-    labels = np.empty(len(mean), np.uint8)
-    labels[order] = np.arange(len(sizes), dtype=np.uint8).repeat(sizes)
-    return labels
+    ranked, ranks = np.sort(mean), np.array(ends, np.intp)
+    edges = np.concatenate([ranked[ranks - 1] + _TIE, ranked[-ranks] - _TIE])
+    return (mean > edges[:, None]).sum(axis=0, dtype=np.uint8)
 
 
 def _by_position(place: Field) -> Labels:
@@ -66,55 +62,38 @@ def _by_position(place: Field) -> Labels:
     return ((place - low) * (count / (high - low + _TIE))).astype(np.uint8)
 
 
-class Bins:
-    """The blocks by brightness, and again by position along each axis. Small bins are left out."""
+def find_points(blocks: Blocks, white: bool) -> Points | None:
+    """None with too few blocks. Unless the noise must be ``white``, all bins share any spectrum."""
+    order = np.argsort(blocks.bands[STRUCTURE])
+    labels = [_by_brightness(blocks.mean), *map(_by_position, blocks.centres)]
+    sizes = np.concatenate(each := [np.bincount(numbers) for numbers in labels])
+    large = 2 * sizes >= _MIN_IN_BIN
+    if (by_brightness := int(large[: len(each[0])].sum())) < 3:
+        return None
+    counts = np.maximum(FLATTEST * sizes[large], _MIN_IN_BIN / 2).astype(int)
+    firsts, owner = np.cumsum(counts) - counts, np.arange(len(counts)).repeat(counts)
+    ranks = np.arange(len(owner)) - firsts[owner]
+    binned = np.concatenate([order[np.argsort(each[order], kind="stable")] for each in labels])
+    chosen = binned[(np.cumsum(sizes) - sizes)[large][owner] + ranks]
+    # They fade out, so that rounding, which may swap two ranks, barely changes a mean.
+    weights = np.minimum(3 - 3 * ranks / counts[owner], 1)
+    weights /= np.add.reduceat(weights, firsts)[owner]
 
-    def __init__(self, blocks: Blocks) -> None:
-        self._blocks, self._keys = blocks, np.vstack([blocks.mean, field_terms(blocks)])
-        self._labels = [_by_brightness(blocks.mean), *map(_by_position, blocks.centres)]
-        each = [np.bincount(labels) for labels in self._labels]
-        sizes = np.concatenate(each)
-        large = 2 * sizes >= _MIN_IN_BIN
-        self.by_brightness = int(large[: len(each[0])].sum())  # these come first
-        counts = np.maximum(FLATTEST * sizes[large], _MIN_IN_BIN / 2).astype(int)
-        self._firsts = np.cumsum(counts) - counts
-        self._owner = np.arange(len(counts)).repeat(counts)
-        ranks = np.arange(counts.sum()) - self._firsts[self._owner]
-        self._flattest = (np.cumsum(sizes) - sizes)[large][self._owner] + ranks
-        # They fade out, so that rounding, which may swap two ranks, barely changes a mean.
-        weights = np.minimum(3 - 3 * ranks / counts[self._owner], 1)
-        self._weights = weights / np.add.reduceat(weights, self._firsts)[self._owner]
+    def mean(values: Field) -> Field:
+        return np.add.reduceat(values * weights, firsts, axis=-1)
 
-    def _mean(self, values: Field) -> Field:
-        return np.add.reduceat(values * self._weights, self._firsts, axis=-1)
-
-    def points(self, level: Field, white: bool) -> Points:
-        """With the variance over the blocks' ``level``.
-
-        Unless the noise must be ``white``, it has any spectrum that is the same in all bins.
-        """
-        order = np.argsort(self._blocks.bands[STRUCTURE] / level)
-        binned = [order[np.argsort(labels[order], kind="stable")] for labels in self._labels]
-        chosen = np.concatenate(binned)[self._flattest]
-        bands = self._blocks.bands.take(chosen, 1) / level[chosen] + 1e-30
-        keys, power = self._keys.take(chosen, 1), self._mean(bands)
-        # Both the high band and its upper half give a point, and the surer one counts.
-        both = slice(HIGH, UPPER + 1)
-        scatter = _quartile(self._mean(np.square(bands[both])) / power[both] ** 2) - 1
-        chance = np.sqrt(scatter.clip(0) * self._blocks.overlap * self._mean(self._weights))
-        fall = np.log(power[both] / power[UPPER:])
-        colour = _quartile(fall).clip(0) * (not white)
-        texture = np.expm1(FALL * (fall - colour - chance / 2).clip(0, 2)) / 2
-        crowding = power[STRUCTURE] / power[HIGH]
-        crowding /= _quartile(crowding[None])[0].clip(1)
-        texture += CROWDING * np.log(crowding + 0.2).clip(0, [[np.inf], [1]])
-        upper = np.less(*np.hypot(chance, texture)[::-1])
-        variance = np.where(upper, power[UPPER] * np.exp(colour[0]), power[HIGH])
-        chance, texture = (np.where(upper, each[1], each[0]) for each in (chance, texture))
-        where = self._mean(keys)
-        spread = self._mean(np.square(keys[0] - where[0][self._owner]))
-        if level.min() < level.max() and len(variance) > (count := self.by_brightness):
-            # A bin of mixed brightness favours blocks whose level is overrated. That is no field.
-            variance[count:] *= np.median(variance[:count]) / np.median(variance[count:])
-        spread[self.by_brightness :] = 0
-        return Points(where[0], spread, where[1:], variance, np.hypot(chance, MODEL_ERROR), texture)
+    bands = blocks.bands.take(chosen, 1).astype(float) + 1e-30
+    power, both = mean(bands), slice(HIGH, UPPER + 1)
+    # Both the high band and its upper half give a point, and the surer one counts.
+    scatter = _quartile(mean(np.square(bands[both])) / power[both] ** 2) - 1
+    chance = np.sqrt(scatter.clip(0) * blocks.overlap * mean(weights))
+    fall, crowding = np.log(power[both] / power[UPPER:]), power[[STRUCTURE]] / power[HIGH]
+    colour = _quartile(fall).clip(0) * (not white)
+    texture = np.expm1(FALL * (fall - colour - chance / 2).clip(0, 2)) / 2
+    crowding /= _quartile(crowding).clip(1)
+    texture += CROWDING * np.log(crowding + 0.2).clip(0, [[np.inf], [1]])
+    power[UPPER] *= np.exp(colour[0])
+    surer = np.hypot(chance, texture).argmin(axis=0), np.arange(len(counts))
+    where = mean(blocks.mean[chosen]), mean(field_terms(blocks)[:, chosen])
+    scatter = np.hypot(chance[surer], MODEL_ERROR)
+    return Points(*where, power[both][surer], scatter, texture[surer], by_brightness)

@@ -7,7 +7,7 @@ stays below 1. Noise that is left in can be removed later, but an erased specime
 """
 
 import math
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -16,69 +16,41 @@ from .blocks.blocks import Blocks, flattest
 from .spectrum import Spectrum, ring, shading
 from .white import sparseness
 
-# `python -m benchmarks.noise_constants` varies these. First, the most that noise may show.
-UNEVEN, SKEWED, SPARSE, TWO_TONED = 5.0, 2.0, 0.33, 0.11
-EARLY_FALL, FLOOR, SHARE = 1.0, 0.75, 0.44
-PRIOR, ENOUGH_PIXELS = 0.88, 6.2e4  # the doubt before any sign, and from what size it is least
-SMALLNESS = 0.6  # the power with which it grows below that size
-# How much each mark of a filter excuses, and all of them at most.
-LATE_FALL, CLIFF, ROUGH_TOP, MAX_EXCUSE = 0.37, 0.32, 1.8, 3.0
+# The most of each sign that noise may show, and the least variety and size of an image with noise.
+UNEVEN, SKEWED, SPARSE, TWO_TONED, MISFIT = 5.2, 3.0, 0.32, 0.16, 0.69
+EARLY_FALL, FLOOR, VARIETY, PIXELS = 0.28, 0.15, 0.08, 8.7e4
+LATE_FALL, CLIFF, SPECKLE = 1.25, 1.85, 7.0  # how much each mark of noise excuses
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
-
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
-_SPECKLE = 0.25  # the skewness of speckle with 64 looks, which is 2 / sqrt(looks)
 # Of the highest frequency along an axis: the lowest, low, middle, high and top rings.
-_RINGS = (0.13, 0.25), (0.25, 0.4), (0.4, 0.6), (0.8, 1.0), (1.1, 2.0)
+_RINGS: Final = (0.13, 0.25), (0.25, 0.4), (0.4, 0.6), (0.8, 1.0), (1.1, 2.0)
 
 
 class Signs(NamedTuple):
-    """Signs of a scene: four that noise cannot give, and four that marks of a filter excuse.
+    """Signs of a scene. Marks of noise excuse the last three."""
 
-    Attributes
-    ----------
-    uneven : float
-        Noise is everywhere alike, whereas texture comes and goes.
-    skewed : float
-        Spots and lines are, and are wide. Speckle is too, but has a level spectrum at first.
-    sparse : float
-        Noise spreads over a block's frequencies, whereas edges and lines gather in a few.
-    two_toned : float
-        Noise has tails, whereas print and patterns keep to two levels.
-    early_fall : float
-        The spectrum of noise is level at first, whereas a scene's falls from the start.
-    floor : float
-        Filtered noise keeps falling, whereas a blurred specimen stands on white noise.
-    share : float
-        Noise leaves a picture. Only speckle, which is skewed, is often as strong as the scene.
-    prior : float
-        Any image may be all one texture, and a small one is more often.
-    unevenness : float
-        No sign, but the logarithm from which the first is made.
-    """
-
-    uneven: float
-    skewed: float
-    sparse: float
-    two_toned: float
-    early_fall: float
-    floor: float
-    share: float
-    prior: float
-    unevenness: float
+    uneven: float  # noise is everywhere alike, whereas texture comes and goes
+    skewed: float  # noise is symmetric or narrow, whereas spots and lines are neither
+    sparse: float  # noise spreads over a block's frequencies, whereas edges gather in a few
+    two_toned: float  # noise has tails, whereas print and patterns keep to two levels
+    misfit: float  # filters act along the axes, whereas lattices and fibres lie any way
+    alone: float  # noise lies on a picture. If the image shows nothing else, this is the picture.
+    early_fall: float  # the spectrum of noise is level at first, whereas a scene's falls at once
+    floor: float  # filtered noise keeps falling, whereas a blurred specimen stands on white noise
+    small: float  # any image may be all one texture, and a small one is more often
 
     @property
     def is_noise(self) -> bool:
-        return math.hypot(*self[:-1]) < 1
+        return math.hypot(*self) < 1
 
     @property
-    def without_texture(self) -> float:
-        """The share of the spectrum that is noise. Texture adds about as much as it is uneven."""
-        return math.exp(-DISCOUNT * max(self.unevenness - EVEN, 0))
+    def is_gaussian(self) -> bool:
+        return math.hypot(2 * self.skewed, self.sparse, self.two_toned) < 0.4
 
-    @property
-    def may_be_noise(self) -> bool:
-        """Whether it is an even Gaussian field, so that only its shape is in doubt."""
-        return self.without_texture == 1 and math.hypot(self.sparse, self.two_toned) < 0.4
+
+def without_texture(spectrum: Spectrum) -> float:
+    """The share of a spectrum that is noise. Texture adds about as much as it is uneven."""
+    return math.exp(-DISCOUNT * max(spectrum.unevenness - EVEN, 0))
 
 
 def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[float, float]:
@@ -92,11 +64,20 @@ def _moments(spectra: Field, weights: Field, shape: tuple[int, ...]) -> tuple[fl
     return float(third.sum()), float(fourth.sum()) - 3
 
 
-def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bool) -> Signs:
-    """For a spectrum that would be this ``share`` of the picture's variance.
+def _variety(spectrum: Spectrum, shape: tuple[int, ...]) -> float:
+    """How much picture there is: coarse structure that some blocks have more of, or all do.
 
-    Unless its level ``is_even``, that may be the texture's, and then makes any top look rough.
+    A slope does not count. Chance gives about 0.1.
     """
+    coarse = np.argsort(np.indices(shape).sum(axis=0), axis=None, kind="stable")[3:10]
+    power, detail = np.square(spectrum.spectra) + 1e-30, ~shading(shape)
+    rise, usual = (power[k].mean() / spectrum.model[k].mean() for k in (coarse, detail))
+    each = power[coarse].sum(axis=0)
+    return max(math.log(each.mean() / np.median(each) * max(rise / usual, 1) ** 0.15), 1e-3)
+
+
+def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
+    """For a spectrum that would be this ``share`` of the picture's variance."""
     shape, power, detail = blocks.shape, spectrum.power, ~shading(blocks.shape)
     chosen, weights = flattest(spectrum.flatness.sum(axis=0), _FAIRLY_FLAT, 16 * blocks.overlap)
     spectra = spectrum.spectra.take(chosen, 1)
@@ -107,24 +88,22 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float, is_even: bo
 
     rings = [ring(shape, *limits) for limits in _RINGS]
     lowest, low, middle, high, top = (math.log(power[each].mean()) for each in rings)
+    early, later = max(lowest - low, 0), max(low - middle, 0)  # a Gaussian's later fall is double
     floor = top - math.log(spectrum.model[rings[-1]].mean())
-    # Resampling leaves no white top, but a cliff: several times the fall that came before it.
-    # White noise would also make the top the most even band.
-    cliff = middle - top - 3 * max(low - middle, 0)
-    rough = spectrum.unevenness(rings[-1]) - spectrum.unevenness(rings[0] | rings[1])
-    excuse = 1 + LATE_FALL * abs(high - top) + CLIFF * max(cliff, 0)
-    excuse += ROUGH_TOP * min(max(rough, 0), 1) if is_even else 0
-    excuse, unevenness = min(excuse, MAX_EXCUSE), abs(spectrum.unevenness(detail))
+    # Resampling leaves a cliff: several times the fall that came before it. Speckle is skewed, as
+    # spots are, but narrower.
+    cliff, speckle = max(middle - top - 3 * later, 0), abs(skewness) * max(0.5 - early, 0)
+    excuse = 1 + LATE_FALL * abs(high - top) + CLIFF * cliff + SPECKLE * speckle
     # The further the spectrum stands above its top, the more a mistake would cost.
     stakes = max(math.log(spectrum.variance) - top, 0)
     return Signs(
-        unevenness * (1 + stakes) / UNEVEN,
-        abs(skewness * (lowest - low)) * stakes / SKEWED,
+        spectrum.unevenness * (1 + stakes) / UNEVEN,
+        abs(skewness) * early * stakes / SKEWED,
         max(sparseness(strong, weights), 0) / SPARSE,
         max(skewness**2 - kurtosis, 0) / TWO_TONED,
-        max(lowest - low, 0) / EARLY_FALL / excuse,
-        max(floor, 0) * share / FLOOR / excuse,
-        share / (1 + (skewness / _SPECKLE) ** 2) / SHARE / excuse,
-        PRIOR * max(ENOUGH_PIXELS / blocks.num_valid, 1) ** SMALLNESS / excuse,
-        unevenness,
+        float(np.abs(power - spectrum.model)[detail].sum() / power[detail].sum()) / MISFIT,
+        VARIETY * math.sqrt(stakes / (1 + SPECKLE * speckle)) / _variety(spectrum, shape),
+        max(early - later / 2, 0) / EARLY_FALL / excuse,
+        min(max(floor, 0), 1.5) * share / FLOOR / excuse,
+        PIXELS / blocks.num_valid / excuse,
     )

@@ -6,6 +6,7 @@ The spectrum is modelled as the product of one along each axis, of any shape.
 """
 
 import functools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -140,20 +141,11 @@ class Spectrum:
         return replace(blocks, bands=np.array([summed(power, row) for row in rows]))
 
     @functools.cached_property
-    def _by_flatness(self) -> Field:
-        """The power at each frequency in the very flattest blocks, and in fairly flat ones."""
-        count, shape = self.flatness.shape[1], tuple(map(len, self.factors))
-        very = max(count // 20, round(4 * self.overlap))
-        groups, power = (
-            (slice(very), slice(count // 10, count // 3)),
-            np.zeros((2, len(self.power))),
-        )
-        for half, scores in zip(halves(shape), self.flatness, strict=True):
-            order, part = np.argsort(scores), self.spectra[half]
-            power[:, half] = [np.square(part[:, order[group]]).mean(axis=1) for group in groups]
-        return power
-
-    def unevenness(self, band: NDArray[np.bool_]) -> float:
-        """The logarithm of a band's power in fairly flat blocks over that in the very flattest."""
-        very, fairly = self._by_flatness[:, band].sum(axis=1) + 1e-60
-        return float(np.log(fairly / very))
+    def unevenness(self) -> float:
+        """How far the power of fairly flat blocks is from that of the very flattest, as a logarithm."""
+        count, very, fairly = self.flatness.shape[1], 1e-60, 1e-60
+        for half, scores in zip(halves(tuple(map(len, self.factors))), self.flatness, strict=True):
+            ranked = summed(np.square(self.spectra), half)[np.argsort(scores)]
+            very += float(ranked[: max(count // 20, round(4 * self.overlap))].mean())
+            fairly += float(ranked[count // 10 : count // 3].mean())
+        return abs(math.log(fairly / very))

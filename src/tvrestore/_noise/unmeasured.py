@@ -5,6 +5,7 @@ exception, since they are often zero by chance. But then their zeros mingle with
 whereas padding has a clean outline.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,10 @@ from .blocks.frequencies import HIGH, STRUCTURE
 Mask = NDArray[np.bool_] | None
 
 _ROUNDING = 1e-6  # of a block's height: what float32 makes of a smooth image
-_LONE = 0.05  # of the pixels on an outline: with more that have no like neighbour, it is not clean
+_LONE = 0.05  # of the pixels on an outline: if more have no like neighbour, there is noise
 _COUNTS = 3  # steps of the values: light that ends with a smaller jump has faded out
-_TIES = 1 / 3  # of neighbours: if more are equal, noise is too faint to rule out a constant patch
 _PILED = 4  # times as common as the next value: an extreme that pixels were clipped to
 _FEW = 0.1  # of the blocks: if no more are left, constant patches are how the noise is
-_SPIKES = 0.04  # of the pixels on an outline: with more that are lone, it is no drawing
 
 
 def _neighbours(array: NDArray[Any], axes: tuple[int, int]) -> list[NDArray[Any]]:
@@ -63,14 +62,11 @@ def unmeasured_values(blocks: Blocks, valid: Mask) -> tuple[float, ...]:
     touched = blocks.extremes[:, blocks.plateau]
     suspects = {low.min(), high.max(), *filling[np.argsort(-counts)[:1]]} & set(np.unique(touched))
     found = [v for v in sorted(suspects) if _has_outline(values, valid, v, blocks.axes)]
-    if not found:
-        return ()
-    rest = measured(values, valid, tuple(found))
-    ties = np.count_nonzero(rest & (values == _neighbours(values, blocks.axes)[-1]))
-    return tuple(map(float, found)) if ties < _TIES * np.count_nonzero(rest) else ()
+    is_noisy = found and _lone_share(values, measured(values, valid, found), blocks.axes) > _LONE
+    return tuple(map(float, found)) if is_noisy else ()
 
 
-def measured(values: Field, valid: Mask, unmeasured: tuple[float, ...]) -> Any:
+def measured(values: Field, valid: Mask, unmeasured: Iterable[float]) -> Any:
     """The ``valid`` pixels, without those that have an ``unmeasured`` value."""
     for value in unmeasured:
         differs = values != values.dtype.type(value)
@@ -107,4 +103,4 @@ def showing_noise(blocks: Blocks, valid: Mask) -> Blocks:
     if np.count_nonzero(whole) > _FEW * np.count_nonzero(varied):
         return blocks if whole.all() else blocks.take(whole)
     # Sparse photons, and noise below one grey level, move few pixels, but each by itself.
-    return blocks.take(varied & (_lone_share(blocks.values, valid, blocks.axes) > _SPIKES))
+    return blocks.take(varied & (_lone_share(blocks.values, valid, blocks.axes) > _LONE))

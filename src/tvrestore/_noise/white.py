@@ -56,7 +56,7 @@ class Flattest:
 
     def _is_level(self, band: int) -> bool:
         fall = math.log(self.power[band] / self.power[TOP])
-        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP] and not self._is_dithered
+        return abs(fall) < TOLERANCE + ERRORS * self.error[TOP] and not self.is_dithered
 
     def _is_sparse(self) -> bool:
         """Thin, sharp lines have a white spectrum too. What counts is where they are strong."""
@@ -70,7 +70,7 @@ class Flattest:
         return TOLERANCE + ERRORS * error < high < 4 * upper
 
     @property
-    def _is_dithered(self) -> bool:
+    def is_dithered(self) -> bool:
         """Whether they have less structure than white noise could by chance."""
         count = int(np.count_nonzero(white_weights(self.blocks.shape)[STRUCTURE]))
         by_chance = (1 - _LUCKIEST / math.sqrt(max(count, 1))) ** 3  # after Wilson and Hilferty
@@ -95,8 +95,6 @@ class Flattest:
 
         Only where no texture reaches the high band is a weak band put down to chance.
         """
-        if self._is_dithered:
-            return float(self.power[STRUCTURE])
         is_level = abs(math.log(self.power[HIGH] / self.power[TOP])) < 2 * TOLERANCE
         clear = is_level or self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
         most = self.power * (1 + ERRORS * self.error) if clear else self.power

@@ -26,14 +26,13 @@ _UNCHECKED = 2.0  # the most for an image that cannot be searched for them
 _VISIBLE, _SCALES = 6.0, 3
 _FOR_FLAT, _MAX_WEIGHT = 32.0, 200.0
 _FLAT_RISK = 1e-4
-_COARSE = 1.6, 8.0, 50.0  # steps: from, up to, and up to for photons. Larger ones are a drawing's.
+_COARSE = 1.6, 30.0  # steps of the values that hide noise. Larger ones are a drawing's.
 
 
 def _least_weight(sample: TuningSample) -> float:
     """SURE cannot see noise that is fainter than its own steps, so those must go in any case."""
     ndim = len(sample.problem.shape) - sample.problem.shape.count(1)
-    photons = sample.model is not None and sample.model.b != 0
-    if not _COARSE[0] < sample.quantum < _COARSE[1 + photons]:
+    if not _COARSE[0] < sample.quantum < _COARSE[1]:
         return 0.0
     return 0.85 * sample.quantum / (ndim + math.sqrt(ndim))
 
