@@ -26,8 +26,6 @@ class Crops:
         Reads crops from three consecutive images of a stack, if it has so many.
     unit : float
         Of their blocks.
-    trusting : bool
-        Whether a spectrum with no white floor is noise in any case, as `Traits.amplifies` asks.
     """
 
     values: Field
@@ -37,7 +35,6 @@ class Crops:
     frames: Callable[[], "list[Crops]"] | None = None
     threads: Threads = field(default_factory=Threads)
     unit: float = 1.0
-    trusting: bool = False
 
     @property
     def plane(self) -> tuple[int, int]:

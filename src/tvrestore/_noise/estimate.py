@@ -14,7 +14,6 @@ import numpy as np
 from .._linalg.arrays import Field
 from .._warnings import NoiseWarning, warn
 from .blocks.blocks import Blocks
-from .blocks.frequencies import HIGH
 from .correlation import gaussian_width, significant
 from .crops import SMALL, Crops
 from .frames import Differences, differences, lags_between_planes
@@ -29,7 +28,6 @@ from .white import Flattest
 
 _MIN_BLOCKS, _SURE = 12, 100  # large ones that share no pixels: for a spectrum, and for a warning
 _VISIBLE, _MORE_THAN_ALL = 0.01, 1.5  # shares of the variance. A wave can seem more than all.
-_TRUSTED = 0.5  # the least of a spectrum that is kept so. `python -m benchmarks.spoiled` checks it.
 _WORTH_SAYING = 2.0  # times the standard deviation of the noise that is removed
 
 
@@ -76,9 +74,7 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     return None if each[0].is_dithered else _Fit(Level.even(blocks), variance)
 
 
-def _coloured(
-    source: Crops | Differences, small: Blocks, first: Level, trusting: bool
-) -> _Fit | None:
+def _coloured(source: Crops | Differences, small: Blocks, first: Level) -> _Fit | None:
     """Noise of any spectrum, or else the floor under it. ``first`` is the level of ``small``."""
     blocks = source.blocks((SIDE,))
     too_small = min(blocks.shape[1], blocks.offsets.size // 6) < 12
@@ -95,14 +91,11 @@ def _coloured(
     signs = signs_of_scene(blocks, spectrum, share)
     if isinstance(source, Differences):  # the picture is what the frames share
         signs = signs._replace(alone=0)
-    trusting = trusting and not (len(small) and Flattest.of(small, first, more=True).shows_floor)
-    is_noise = trusting or signs.is_noise
-    if is_noise and without_texture(spectrum) == 1:
+    if signs.is_noise and (kept := without_texture(spectrum)) == 1:
         return fit
     floor = _floor(source, small)
     excess = fit.mean_variance / (floor.mean_variance if floor else 1e-30)
-    kept = max(without_texture(spectrum), _TRUSTED if trusting else 0)
-    if is_noise and excess * kept > 1:
+    if signs.is_noise and excess * kept > 1:
         return fit._replace(variance=fit.variance * kept)
     is_sure = blocks.axes[0] and len(blocks) > _SURE * blocks.overlap  # in a trace, it is signal
     matters = _VISIBLE < share < _MORE_THAN_ALL and excess > _WORTH_SAYING**2
@@ -120,8 +113,8 @@ def _fit(crops: Crops, blocks: Blocks, unmeasured: tuple[float, ...]) -> _Fit | 
     level, fit = _plain(blocks)
     if fit is None and (frames := differences(crops, unmeasured)):
         level, fit = _plain(blocks := frames.blocks())
-        return fit or _coloured(frames, blocks, level, crops.trusting)
-    fit = fit or _coloured(crops, blocks, level, crops.trusting)
+        return fit or _coloured(frames, blocks, level)
+    fit = fit or _coloured(crops, blocks, level)
     if fit is not None and fit.lags is not None and len(blocks):
         for axis in set(range(1, crops.values.ndim)) - set(blocks.axes):
             fit.lags[axis] = lags_between_planes(crops, blocks, axis)
@@ -147,13 +140,6 @@ def _model(fit: _Fit, crops: Crops) -> NoiseModel:
 def is_plainly_white(crops: Crops) -> bool:
     """Whether the flattest blocks hold white noise, and little else."""
     return _plain(crops.blocks())[1] is not None
-
-
-def white_floor(crops: Crops) -> float:
-    """The standard deviation of the most white noise that the flattest blocks can hold."""
-    if not len(blocks := crops.blocks()):
-        return 0.0
-    return math.sqrt(Flattest.of(blocks, Level.even(blocks), more=True).power[HIGH:].min())
 
 
 def fit_noise(crops: Crops) -> NoiseModel:

@@ -51,11 +51,10 @@ def _warn_if_overstated(model: NoiseModel, crops: Images) -> None:
         )
 
 
-def _noise(request: Request, sampler: CropSampler, channel: int, solver: Solver) -> NoiseModel:
+def _noise(request: Request, sampler: CropSampler, channel: int) -> NoiseModel:
     if request.noise is None:
         request.threads.progress.tick()
-        crops, trusting = sampler.for_noise(channel), solver.traits.amplifies
-        return fit_noise(replace(crops, threads=request.threads, trusting=trusting))
+        return fit_noise(replace(sampler.for_noise(channel), threads=request.threads))
     model = request.noise[channel]
     is_noisy = model.a > 0 or not model.is_constant  # or else constant patches are no sign
     if isinstance(request.weight, str) and is_noisy and not model.unmeasured:
@@ -85,7 +84,7 @@ def _from_sample(
     channels, tuning = list(range(len(plan.settings))), bool(rule or refine)
     models, mixing, settings = None, None, list(plan.settings)
     if tuning or request.noise is not None:
-        models = tuple(_noise(request, sampler, k, settings[k].solver) for k in channels)
+        models = tuple(_noise(request, sampler, k) for k in channels)
     # With a given weight and no stated noise the model is plain, whatever a refinement assumes.
     modelled = bool(rule or request.noise is not None or settings[0].solver.traits.needs_noise)
     if request.joint:
