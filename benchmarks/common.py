@@ -1,6 +1,7 @@
 """Timing, images and tables for the benchmarks."""
 
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -102,7 +103,7 @@ def peak_memory(command):
 def table(title, header, rows):
     """Print a Markdown table."""
     print(f"\n{title}\n")
-    for row in header, ["---"] * len(header), *rows:
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         cells = (f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row)
         print("|", " | ".join(cells), "|", flush=True)
 

@@ -184,6 +184,13 @@ def deconvolution(rng):
             plane = specimens.specimen(kind, (8, 140, 140), rng.integers(1000)).sum(axis=0)
             image, clean = specimens.record(plane, blur, photons)
             yield Trial(clean, image, partial(tv.deconvolve, psf=blur))
+    for height in 0, 4:  # nothing to see, and a few faint spots in a large image
+        spots = np.zeros((700, 700))
+        spots[tuple(rng.integers(8, 692, (2, 3)))] = 150 * height
+        image = rng.poisson(50 + ndimage.convolve(spots, blur))
+        yield Trial(50 + spots, image, partial(tv.deconvolve, psf=blur))
+    plane = 100 * _views(rng, 128, 1)[0]
+    yield Trial(plane, ndimage.convolve(plane, blur), partial(tv.deconvolve, psf=blur, noise=0))
 
 
 def other_methods(rng):

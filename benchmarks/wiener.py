@@ -126,7 +126,6 @@ def constants():
         (stages, "OVERLAPS", (((4, 4), (4, 4)), ((2, 2), (2, 2)))),
         (mixture, "PULL", (1.0, 16.0)),
         (rules, "PIXELS", (2**13, 2**17)),
-        (rules, "WEIGHT_PIXELS", (2**17,)),
         (rules, "USUAL", (stages.Blend(1, 0, 0, 0.25, 0.25, 0.25, 0.25),)),
     ]
 

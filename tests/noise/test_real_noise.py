@@ -58,6 +58,16 @@ def test_deblurring_is_within_a_decibel_of_the_best_weight(name):
     assert_near_best(FACE, image, lambda f, w: deblur_tv(f, BLUR, w), (0.003, 0.3))
 
 
+@pytest.mark.filterwarnings("ignore::tvrestore.NoiseWarning")
+@pytest.mark.parametrize("blur", [psf.gaussian(2.2), psf.disk(3)], ids=["Gaussian", "disk"])
+@pytest.mark.parametrize(
+    "name", ["other, back-projected, hann", "interpolated, cubic 4×", "repeated, 4×"]
+)
+def test_strong_noise_that_a_small_image_hides_is_not_amplified(name, blur):
+    image = SPOILS[name](ndimage.convolve(FACE, blur), 0.03, rng()).astype("f4")
+    assert psnr(FACE, deblur_tv(image, blur)) > psnr(FACE, image) - 0.5
+
+
 @pytest.mark.parametrize("blur", [BLUR, psf.disk(3)], ids=["Gaussian", "disk"])
 def test_a_blurred_picture_is_not_taken_for_correlated_noise(blur):
     image = ndimage.convolve(FACE, blur)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from scipy import ndimage
+from skimage.data import camera
 from support import data_path, noisy, psnr, read, rms
 
 from benchmarks import harm, scenes
@@ -55,6 +57,36 @@ def test_nor_when_it_was_enlarged_with_its_noise(kind):
     assert psnr(clean, denoise_tv_relaxed(image)) > psnr(clean, image) - 0.5
 
 
+@quietly
+@settings(max_examples=20)
+@given(
+    widths=st.tuples(st.floats(0.6, 2), st.floats(0.6, 4)),
+    slope=st.floats(0, 3),
+    sigma=st.floats(0.005, 0.05),
+    zoom=st.sampled_from([1, 2]),
+)
+def test_a_gaussian_texture_with_nothing_beside_it_is_the_picture(widths, slope, sigma, zoom):
+    texture = blurred(np.zeros((256 // zoom,) * 2), 0.12, np.random.default_rng(1), widths)
+    small = texture + slope * np.linspace(0, 1, len(texture))
+    clean, image = (ndimage.zoom(each, zoom) for each in (small, noisy(small, sigma)))
+    assert psnr(clean, denoise_tv_relaxed(image)) > psnr(clean, image) - 1
+
+
+@pytest.mark.parametrize("period", [4.5, 6, 9])
+def test_a_lattice_on_a_picture_is_kept(period):
+    (y, x), picture = np.indices((256, 256)), ndimage.gaussian_filter(camera()[::2, ::2] / 255, 1)
+    warp = blurred(np.zeros((3, 256, 256)), 1, np.random.default_rng(0), (0, 15, 15))
+    angles = np.arange(3)[:, None, None] * 2 * np.pi / 3 + 0.4
+    waves = np.cos(2 * np.pi * (np.cos(angles) * x + np.sin(angles) * y) / period + warp)
+    assert harm.gains(denoise_tv_relaxed, [picture + waves.sum(axis=0) / 8], [0.01]).min() > -0.5
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_dither_is_no_noise():
+    dots = np.asarray(Image.fromarray(camera()).convert("1"), float)
+    assert np.array_equal(denoise_tv_relaxed(dots), dots)
+
+
 @pytest.mark.parametrize("solve", DENOISERS)
 def test_crops_of_photographs_are_not_made_worse(solve):
     data_path("colour")
@@ -68,6 +100,7 @@ def test_mixed_noise_costs_little_beside_the_best_weight():
     assert lost.mean() < 0.2 and np.mean(lost > 1) <= 0.1
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_close_bright_spots_are_sharpened_and_not_erased():
     light = 10 + 900 * scenes.crowded("spots", 3)
     counts = np.random.default_rng(0).poisson(light).astype("f4")

@@ -59,6 +59,11 @@ def test_zeros_among_photon_counts_are_data(photons):
     assert tv.estimate_noise(counts(photons, 0) * INSIDE).unmeasured == ()
 
 
+def test_padding_is_found_beside_an_offset_with_hardly_any_photons():
+    image, clean = counts(0.5) * INSIDE, (100 + 0.5 * ndimage.convolve(CAMERA, BLUR)) * INSIDE
+    assert rms(tv.denoise_tv_relaxed(image) - clean) < 0.4 * rms(image - clean)
+
+
 @pytest.mark.parametrize("gain", [1, 37.5])
 def test_so_is_the_black_between_bright_spots(gain):
     light = np.zeros((128, 128))

@@ -78,6 +78,16 @@ def test_a_few_faint_spots_are_not_taken_for_a_flat_image(seed):
     assert result[spots > 4].mean() > 1.5
 
 
+@pytest.mark.parametrize("side", [300, 768])
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_are_sharp_ones_of_which_the_crops_hold_one(side, seed):
+    rng, spots = np.random.default_rng(seed), np.zeros((side, side))
+    spots[tuple(rng.integers(8, side - 8, (2, side // 100)))] = 100
+    spots = gaussian_filter(spots, 1.3)
+    result = denoise_tv_relaxed(spots + rng.normal(size=spots.shape))
+    assert result[spots > 0.1].sum() > 0.5 * spots.sum()
+
+
 def test_the_order_of_textures_in_an_image_does_not_decide_the_weight():
     rng = np.random.default_rng(0)
     tiles = rng.normal(size=(64, 16, 16)) * np.geomspace(0.1, 6, 64)[:, None, None]

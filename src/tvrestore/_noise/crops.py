@@ -26,6 +26,8 @@ class Crops:
         Reads crops from three consecutive images of a stack, if it has so many.
     unit : float
         Of their blocks.
+    difference : ndarray or None
+        From the neighbouring frames. It has the same noise, and gives the blocks their spectra.
     """
 
     values: Field
@@ -35,6 +37,7 @@ class Crops:
     frames: Callable[[], "list[Crops]"] | None = None
     threads: Threads = field(default_factory=Threads)
     unit: float = 1.0
+    difference: Field | None = None
 
     @property
     def plane(self) -> tuple[int, int]:
@@ -47,7 +50,8 @@ class Crops:
 
     def blocks(self, sides: tuple[int, ...] = SMALL) -> Blocks:
         """Those that show the noise."""
-        return showing_noise(self.survey(sides), self.valid)
+        blocks = showing_noise(self.survey(sides), self.valid)
+        return blocks if self.difference is None else blocks.showing(self.difference)
 
     def unmeasured(self) -> tuple[float, ...]:
         """As in `NoiseModel`."""

@@ -13,10 +13,10 @@ import numpy as np
 
 from .._linalg.arrays import Field
 from .._warnings import NoiseWarning, warn
-from .blocks.blocks import Blocks
+from .blocks.blocks import MIN_BLOCKS, Blocks
 from .correlation import gaussian_width, significant
 from .crops import SMALL, Crops
-from .frames import Differences, differences, lags_between_planes
+from .frames import differences, lags_between_planes
 from .level import Level, fit_level
 from .model import NoiseModel, rescaled
 from .scene import signs_of_scene, without_texture
@@ -26,8 +26,8 @@ from .tails import fit_tails
 from .unmeasured import showing_noise, unmeasured_values
 from .white import Flattest
 
-_MIN_BLOCKS, _SURE = 12, 100  # large ones that share no pixels: for a spectrum, and for a warning
-_VISIBLE, _MORE_THAN_ALL = 0.01, 1.5  # shares of the variance. A wave can seem more than all.
+_SURE = 100  # large blocks that share no pixels, for a warning
+_VISIBLE = 0.01  # of the picture's variance, likewise
 _WORTH_SAYING = 2.0  # times the standard deviation of the noise that is removed
 
 
@@ -61,7 +61,7 @@ def _plain(blocks: Blocks) -> tuple[Level, _Fit | None]:
     return flattest.level, _white(flattest)._replace(lags={}) if flattest.is_plain else None
 
 
-def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
+def _floor(source: Crops, blocks: Blocks) -> _Fit | None:
     """The white noise under a scene. A level that varies is believed only where that shows."""
     if not len(blocks):
         return None
@@ -74,11 +74,11 @@ def _floor(source: Crops | Differences, blocks: Blocks) -> _Fit | None:
     return None if each[0].is_dithered else _Fit(Level.even(blocks), variance)
 
 
-def _coloured(source: Crops | Differences, small: Blocks, first: Level) -> _Fit | None:
+def _coloured(source: Crops, small: Blocks, first: Level) -> _Fit | None:
     """Noise of any spectrum, or else the floor under it. ``first`` is the level of ``small``."""
     blocks = source.blocks((SIDE,))
     too_small = min(blocks.shape[1], blocks.offsets.size // 6) < 12
-    if too_small or len(blocks) < _MIN_BLOCKS * blocks.overlap:
+    if too_small or len(blocks) < MIN_BLOCKS * blocks.overlap:
         return _floor(source, small)
     spectra = blocks.spectra()
     # The level is measured again at the frequencies where this noise stands out from a scene.
@@ -87,19 +87,19 @@ def _coloured(source: Crops | Differences, small: Blocks, first: Level) -> _Fit 
     spectrum = Spectrum.of(blocks, spectra, level.variance)
     lags = dict(zip(blocks.axes, spectrum.autocorrelation, strict=True))
     fit = _Fit(level, spectrum.variance, lags)
-    share = spectrum.variance / level.picture_variance(blocks)
+    share = spectrum.variance / (level.variance_of_means(blocks) + spectrum.squares.mean())
     signs = signs_of_scene(blocks, spectrum, share)
-    if isinstance(source, Differences):  # the picture is what the frames share
+    if source.difference is not None:  # the picture is what the frames share
         signs = signs._replace(alone=0)
-    if signs.is_noise and (kept := without_texture(spectrum)) == 1:
+    if (kept := without_texture(spectrum)) == 1 and signs.is_noise:
         return fit
     floor = _floor(source, small)
     excess = fit.mean_variance / (floor.mean_variance if floor else 1e-30)
     if signs.is_noise and excess * kept > 1:
         return fit._replace(variance=fit.variance * kept)
     is_sure = blocks.axes[0] and len(blocks) > _SURE * blocks.overlap  # in a trace, it is signal
-    matters = _VISIBLE < share < _MORE_THAN_ALL and excess > _WORTH_SAYING**2
-    if floor and is_sure and matters and signs.is_gaussian and without_texture(spectrum) == 1:
+    matters = _VISIBLE < share < 1.5 and excess > _WORTH_SAYING**2  # a wave seems more than all
+    if floor and is_sure and matters and signs.is_grain and kept == 1:
         warn(
             "The image has an even grain, which may be part of the scene or noise that neighbours "
             "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "
@@ -132,7 +132,7 @@ def _model(fit: _Fit, crops: Crops) -> NoiseModel:
         correlation=gaussian_width(neighbours),
         autocorrelation=each if any(each) else (),
         tails=fit.tails,
-        field=fit.level.field,
+        field=law.field,
     )
     return rescaled(model, crops.unit, fit.level.dark * crops.unit)
 

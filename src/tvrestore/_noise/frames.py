@@ -5,33 +5,19 @@ them is. That holds only if each has noise of its own.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._linalg.arrays import Field, strides_of
-from .blocks.blocks import Blocks, flattest
+from .blocks.blocks import MIN_BLOCKS, Blocks, flattest
 from .blocks.frequencies import HIGH, STRUCTURE, white_weights
 from .correlation import WEAKEST
-from .crops import SMALL, Crops
+from .crops import Crops
 from .spectrum import MAX_LAG, summed
 
-# `python -m benchmarks.noise_constants` varies both.
 SHARED = 0.7  # the most of a frame's structure that a useful difference keeps
 INDEPENDENT = 1.2  # the most by which frames two apart may differ more than neighbours do
-_MIN_BLOCKS = 12  # that share no pixels
-
-
-@dataclass(frozen=True)
-class Differences:
-    """The second ``difference`` of three frames, which has the noise of the ``middle`` one."""
-
-    middle: Crops
-    difference: Field
-
-    def blocks(self, sides: tuple[int, ...] = SMALL) -> Blocks:
-        """With the brightness of the middle frame, and the spectra of the difference."""
-        return self.middle.blocks(sides).showing(self.difference)
 
 
 def _neighbours(crops: Crops) -> list[Crops]:
@@ -41,14 +27,14 @@ def _neighbours(crops: Crops) -> list[Crops]:
     return crops.frames() if crops.frames else []
 
 
-def differences(crops: Crops, unmeasured: tuple[float, ...]) -> Differences | None:
-    """None unless there are neighbours, which share a still scene and not their noise."""
+def differences(crops: Crops, unmeasured: tuple[float, ...]) -> Crops | None:
+    """The middle one of three frames, if they share a still scene and not their noise."""
     if not (frames := [each.without(unmeasured) for each in _neighbours(crops)]):
         return None
     masks = [each.valid for each in frames if each.valid is not None]
     valid = np.all(masks, axis=0) if masks else None
     middle = replace(frames[1], valid=valid, unit=crops.unit, threads=crops.threads)
-    if len(blocks := middle.blocks()) < _MIN_BLOCKS * blocks.overlap:
+    if len(blocks := middle.blocks()) < MIN_BLOCKS * blocks.overlap:
         return None
     with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
         before, after = (frames[k].values - middle.values for k in (0, 2))
@@ -58,7 +44,7 @@ def differences(crops: Crops, unmeasured: tuple[float, ...]) -> Differences | No
     # A scene that moves, and noise that lasts, both differ more over two frames than over one.
     independent = np.median(sloped / curved, axis=1).max() < INDEPENDENT
     repeated = np.median(curved[HIGH]) <= 1e-30
-    return Differences(middle, second) if shared and independent and not repeated else None
+    return replace(middle, difference=second) if shared and independent and not repeated else None
 
 
 def lags_between_planes(crops: Crops, blocks: Blocks, axis: int) -> Field:
@@ -72,7 +58,7 @@ def lags_between_planes(crops: Crops, blocks: Blocks, axis: int) -> Field:
         if crops.valid is not None:
             whole = there.gather(crops.valid).all(axis=(0, 1))
             here, there = here.take(whole), there.take(whole)
-        if len(here) < _MIN_BLOCKS * blocks.overlap:
+        if len(here) < MIN_BLOCKS * blocks.overlap:
             break
         a, b = here.spectra(), there.spectra()
         ratios = 2 * summed(a * b, high) / np.maximum(summed(a * a + b * b, high), 1e-30)

@@ -9,16 +9,16 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from .._linalg.arrays import Field
 from .blocks.blocks import Blocks
 from .model import NoiseModel
-from .points import Points, field_terms, find_points
+from .points import Points, find_points
 
 _CONSTANT = NoiseModel(a=1.0)
 _FAINT = 0.1  # a field along one axis whose terms are smaller is left out
 _LEAST = 0.01  # of the quietest point: a law is not followed further down
-# `python -m benchmarks.noise_constants` varies these.
 EVIDENCE = 60.0  # what each factor costs, in chi-squared
 EVIDENCE_FOR_SPECKLE = 12.0  # for a parabola over a line
 USUAL_FIELD = 0.5  # the standard deviation of a field's terms before any point is seen
@@ -29,44 +29,31 @@ BELOW = 0.1  # of its texture, the error of a point below the fit. Texture can o
 class Level:
     """The variance, up to a factor, and its value in each block that it was fitted to.
 
-    The ``law`` is in a block's mean less ``dark``, and gives no less than ``least``. The ``trend``
-    multiplies the `field_terms` in the variance's logarithm.
+    The ``law``, with its field, is in a block's mean less ``dark``, and stops at ``least``.
     """
 
     variance: Field
     law: NoiseModel = _CONSTANT
     dark: float = 0.0
     least: float = 1.0
-    trend: Field | None = None
 
     @classmethod
     def even(cls, blocks: Blocks) -> "Level":
         return cls(np.ones(len(blocks)))
-
-    @property
-    def is_even(self) -> bool:
-        return self.law.is_constant and self.trend is None
-
-    @property
-    def field(self) -> tuple[tuple[float, ...], ...]:
-        """As in `NoiseModel`."""
-        pairs = [] if self.trend is None else self.trend.reshape(2, -1).T.tolist()
-        return tuple((0 - r / 3, q, r) for q, r in pairs)
 
     def by_brightness(self, mean: Field) -> Field:
         return np.maximum(self.law.variance(mean - self.dark), self.least)
 
     def at(self, blocks: Blocks) -> Field:
         variance = self.by_brightness(blocks.mean)
-        if self.trend is not None:
-            variance *= np.exp(np.einsum("k,kn->n", self.trend, field_terms(blocks)))
+        for terms, place in zip(self.law.field, blocks.centres, strict=False):
+            variance *= np.exp(polyval(place, terms))
         return variance
 
-    def picture_variance(self, blocks: Blocks) -> float:
-        """Of the whole image, on the scale of brightness that makes the level 1 everywhere."""
+    def variance_of_means(self, blocks: Blocks) -> float:
+        """On the scale of brightness that makes the level 1 everywhere."""
         means = np.sort(blocks.mean)
-        stabilised = np.cumsum(np.diff(means) / np.sqrt(self.by_brightness(means[1:])))
-        return float(stabilised.var() + (blocks.contrast / self.variance).mean())
+        return float(np.cumsum(np.diff(means) / np.sqrt(self.by_brightness(means[1:]))).var())
 
 
 def _fit(points: Points, powers: Field, terms: Field) -> tuple[Field, Field, float]:
@@ -95,9 +82,9 @@ def _fit(points: Points, powers: Field, terms: Field) -> tuple[Field, Field, flo
 
 def fit_level(blocks: Blocks, white: bool) -> Level:
     """Of a constant, a law, a field and both, the one with the least cost."""
-    best, least = Level.even(blocks), math.inf
+    level, least = Level.even(blocks), math.inf
     if (points := find_points(blocks, white)) is None:
-        return best
+        return level
     count = points.by_brightness
     at, variance = points.brightness[:count], points.variance[:count]
     # Noise grows towards the dark in a negative, or an absorbance.
@@ -109,18 +96,21 @@ def fit_level(blocks: Blocks, white: bool) -> Level:
     # A block's mean is noisy too, which matters where the law is steep for its height.
     slope = np.gradient(variance) / np.maximum(np.gradient(at), 1e-30)
     blur = np.minimum(np.abs(slope) / np.sqrt(blocks.offsets.size * variance), 1)
-    blurred = points._replace(scatter=np.hypot(points.scatter, np.interp(points.brightness, at, blur)))
+    blur = np.hypot(points.scatter, np.interp(points.brightness, at, blur))
     for degree, has_field in itertools.product(range(3), (False, True)):
         price = EVIDENCE * ((degree > 0) + has_field) + EVIDENCE_FOR_SPECKLE * (degree > 1)
-        if price >= least:
-            continue
-        terms = points.terms if has_field else points.terms[:0]
-        law, trend, cost = _fit(blurred if degree else points, powers[: degree + 1], terms)
-        if price + cost < least:
-            least, (a, b, c, *_) = price + cost, (*law, 0, 0)
-            trend *= np.tile(np.hypot(*trend.reshape(2, -1)) > _FAINT, 2)
-            best = replace(Level.even(blocks), trend=trend if trend.any() else None)
-            if b or c:
-                law = NoiseModel(a=a, b=sign * b, c=c)
-                best = replace(best, law=law, dark=dark, least=_LEAST * variance.min())
-    return best if best.is_even else replace(best, variance=best.at(blocks))
+        if price < least:
+            given = points._replace(scatter=blur) if degree else points
+            terms = points.terms if has_field else points.terms[:0]
+            *found, cost = _fit(given, powers[: degree + 1], terms)
+            if price + cost < least:
+                least, (law, trend) = price + cost, found
+    a, b, c, *_ = *law.tolist(), 0, 0
+    pairs = [pair * (math.hypot(*pair) > _FAINT) for pair in trend.reshape(2, -1).T]
+    field = tuple((0 - r / 3, q, r) for q, r in pairs) if np.any(pairs) else ()
+    if b or c:
+        model = NoiseModel(a=a, b=sign * b, c=c, field=field)
+        level = replace(level, law=model, dark=dark, least=_LEAST * variance.min())
+    elif field:
+        level = replace(level, law=replace(_CONSTANT, field=field))
+    return level if level.law.is_even else replace(level, variance=level.at(blocks))

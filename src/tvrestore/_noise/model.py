@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from .._linalg.arrays import Field
 # For each axis, the ``t`` of `NoiseModel.field`: by image of a stack, or for all, and by line.
 Places = tuple[Field, ...]
 
-_ROUNDING = 1e-14
-_FAR = 1e6  # times the variance: terms this large cancel enough digits to need an anchor
-_MAX_TERM = 20.0  # of a field's logarithm
+_ROUNDING: Final = 1e-14  # of a sum of three doubles
+_FAR: Final = 1e6  # times the variance: terms this large cancel enough digits to need an anchor
+_MAX_TERM: Final = 20.0  # of a field's logarithm, which keeps float32 from overflowing
 
 
 def _for_each_axis(name: str, given: Any, most: float, example: str) -> Any:

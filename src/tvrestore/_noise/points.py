@@ -4,7 +4,7 @@ Texture can only raise a point. It fades with frequency, so the more a point's s
 larger is its error.
 """
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,7 @@ from .blocks.frequencies import HIGH, STRUCTURE, UPPER
 Labels = NDArray[np.uint8]
 
 _BRIGHTNESS_BINS, _POSITION_BINS, _MIN_IN_BIN = 13, 8, 60
-_TIE = 1e-5  # blocks whose keys are this close share a bin, whatever their rounding
-# `python -m benchmarks.noise_constants` varies these.
+_TIE: Final = 1e-5  # blocks whose keys are this close share a bin, whatever their rounding
 FLATTEST = 0.2  # the share of a bin that gives its point
 MODEL_ERROR = 0.03  # relative: no instrument follows the model exactly
 FALL = 6.0  # how fast the error grows with the fall of a point's spectrum
@@ -28,17 +27,11 @@ class Points(NamedTuple):
     """For each bin: where its flattest blocks lie, their variance, and its relative errors."""
 
     brightness: Field
-    terms: Field  # the mean of their `field_terms`
+    terms: Field  # what a field's slopes multiply, and then what its curvatures do
     variance: Field
     scatter: Field
     texture: Field
     by_brightness: int  # so many bins come first, and the others are by position
-
-
-def field_terms(blocks: Blocks) -> Field:
-    """What a field's slopes multiply, and then what its curvatures do. Each has a mean of 0."""
-    places = np.reshape(blocks.centres, (-1, len(blocks)))
-    return np.vstack([places, places * places - 1 / 3])
 
 
 def _quartile(values: Field) -> Field:
@@ -47,11 +40,9 @@ def _quartile(values: Field) -> Field:
 
 def _by_brightness(mean: Field) -> Labels:
     """Bins of equal size, with the outer ones halved again and again to reach the extremes."""
-    count = max(min(_BRIGHTNESS_BINS, len(mean) // _MIN_IN_BIN), 1)
-    ends = [len(mean) * i // count for i in range(1, count // 2 + 1)]
-    while ends and ends[0] >= 2 * _MIN_IN_BIN:
-        ends.insert(0, ends[0] // 2)
-    ranked, ranks = np.sort(mean), np.array(ends, np.intp)
+    count, ranked = max(min(_BRIGHTNESS_BINS, len(mean) // _MIN_IN_BIN), 1), np.sort(mean)
+    ranks = len(mean) * np.append(np.arange(1, count // 2 + 1), 0.5 ** np.arange(1, 4)) // count
+    ranks = ranks[ranks >= _MIN_IN_BIN].astype(int)
     edges = np.concatenate([ranked[ranks - 1] + _TIE, ranked[-ranks] - _TIE])
     return (mean > edges[:, None]).sum(axis=0, dtype=np.uint8)
 
@@ -94,6 +85,7 @@ def find_points(blocks: Blocks, white: bool) -> Points | None:
     texture += CROWDING * np.log(crowding + 0.2).clip(0, [[np.inf], [1]])
     power[UPPER] *= np.exp(colour[0])
     surer = np.hypot(chance, texture).argmin(axis=0), np.arange(len(counts))
-    where = mean(blocks.mean[chosen]), mean(field_terms(blocks)[:, chosen])
+    places = np.reshape(blocks.centres, (-1, len(blocks)))[:, chosen]
+    where = mean(blocks.mean[chosen]), mean(np.vstack([places, places * places - 1 / 3]))
     scatter = np.hypot(chance[surer], MODEL_ERROR)
     return Points(*where, power[both][surer], scatter, texture[surer], by_brightness)

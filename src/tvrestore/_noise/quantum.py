@@ -1,11 +1,13 @@
 """Noise that comes in whole steps: single photons, or rounding to grey levels."""
 
+from typing import Final
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._linalg.arrays import Field
 
-_PIXELS = 2**14
+_PIXELS: Final = 2**14  # which bounds the time
 
 
 def quantum(stack: Field, valid: NDArray[np.bool_] | None) -> float:

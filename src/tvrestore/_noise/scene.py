@@ -17,9 +17,9 @@ from .spectrum import Spectrum, ring, shading
 from .white import sparseness
 
 # The most of each sign that noise may show, and the least variety and size of an image with noise.
-UNEVEN, SKEWED, SPARSE, TWO_TONED, MISFIT = 5.2, 3.0, 0.32, 0.16, 0.69
-EARLY_FALL, FLOOR, VARIETY, PIXELS = 0.28, 0.15, 0.08, 8.7e4
-LATE_FALL, CLIFF, SPECKLE = 1.25, 1.85, 7.0  # how much each mark of noise excuses
+UNEVEN, SKEWED, SPARSE, TWO_TONED, MISFIT = 5.4, 3.1, 0.33, 0.16, 0.68
+EARLY_FALL, FLOOR, VARIETY, PIXELS = 0.235, 0.14, 0.08, 8.2e4
+LATE_FALL, CLIFF, SPECKLE = 1.55, 1.9, 7.3  # how much each mark of noise excuses
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
 # Of the highest frequency along an axis: the lowest, low, middle, high and top rings.
@@ -44,7 +44,8 @@ class Signs(NamedTuple):
         return math.hypot(*self) < 1
 
     @property
-    def is_gaussian(self) -> bool:
+    def is_grain(self) -> bool:
+        """Whether it is a Gaussian field, so that only its spectrum is in doubt."""
         return math.hypot(2 * self.skewed, self.sparse, self.two_toned) < 0.4
 
 
@@ -70,9 +71,9 @@ def _variety(spectrum: Spectrum, shape: tuple[int, ...]) -> float:
     A slope does not count. Chance gives about 0.1.
     """
     coarse = np.argsort(np.indices(shape).sum(axis=0), axis=None, kind="stable")[3:10]
-    power, detail = np.square(spectrum.spectra) + 1e-30, ~shading(shape)
-    rise, usual = (power[k].mean() / spectrum.model[k].mean() for k in (coarse, detail))
-    each = power[coarse].sum(axis=0)
+    power = spectrum.squares.mean(axis=1) + 1e-30
+    each = spectrum.squares[coarse].sum(axis=0) + 1e-30
+    rise, usual = (power[k].sum() / spectrum.model[k].sum() for k in (coarse, ~shading(shape)))
     return max(math.log(each.mean() / np.median(each) * max(rise / usual, 1) ** 0.15), 1e-3)
 
 
@@ -102,8 +103,8 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
         max(sparseness(strong, weights), 0) / SPARSE,
         max(skewness**2 - kurtosis, 0) / TWO_TONED,
         float(np.abs(power - spectrum.model)[detail].sum() / power[detail].sum()) / MISFIT,
-        VARIETY * math.sqrt(stakes / (1 + SPECKLE * speckle)) / _variety(spectrum, shape),
+        VARIETY * math.sqrt(min(stakes, 6) / (1 + SPECKLE * speckle)) / _variety(spectrum, shape),
         max(early - later / 2, 0) / EARLY_FALL / excuse,
         min(max(floor, 0), 1.5) * share / FLOOR / excuse,
-        PIXELS / blocks.num_valid / excuse,
+        1.13 * max(PIXELS / blocks.num_valid, 1) / excuse,
     )

@@ -8,6 +8,7 @@ The spectrum is modelled as the product of one along each axis, of any shape.
 import functools
 import math
 from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +17,8 @@ from .._linalg.arrays import Field
 from .blocks.blocks import Blocks, flattest
 from .blocks.frequencies import band_weights, cosine_matrix, frequencies
 
-SIDE = 16  # of the blocks, which holds noise that was enlarged four times
-MAX_LAG = 7
-# `python -m benchmarks.noise_constants` varies these.
+SIDE: Final = 16  # of the blocks, which holds noise that was enlarged four times
+MAX_LAG: Final = 7  # under half of that, beyond which a block tells little
 FLATTEST = 0.07
 SLACK = 1.2  # how far the lowest frequencies may rise above a Gaussian through the next
 WEAK = 0.05  # of the spectrum's height: weaker frequencies count less
@@ -96,13 +96,14 @@ def _autocorrelation(factor: Field) -> Field:
 class Spectrum:
     """The mean ``power`` of the flattest blocks by frequency, and its ``factors`` along each axis.
 
-    ``spectra`` are the blocks' coefficients, in units of their level. Their ``flatness`` is
-    measured twice, each time without one of the `halves`.
+    ``spectra`` are the blocks' coefficients, in units of their level, with their ``squares``. Their
+    ``flatness`` is measured twice, each time without one of the `halves`.
     """
 
     power: Field
     factors: tuple[Field, Field]
     spectra: Field
+    squares: Field
     flatness: Field
     overlap: float
 
@@ -119,7 +120,7 @@ class Spectrum:
             mean = np.maximum(mean, 1e-9 * mean.max() + 1e-60)
             factors = _factors(mean.reshape(shape), ~shading(shape).reshape(shape))
             colour = np.outer(*factors).ravel()
-        return cls(mean, factors, spectra, flatness, blocks.overlap)
+        return cls(mean, factors, spectra, power, flatness, blocks.overlap)
 
     @property
     def model(self) -> Field:
@@ -142,10 +143,10 @@ class Spectrum:
 
     @functools.cached_property
     def unevenness(self) -> float:
-        """How far the power of fairly flat blocks is from that of the very flattest, as a logarithm."""
+        """The logarithm by which the power of fairly flat blocks and the very flattest differs."""
         count, very, fairly = self.flatness.shape[1], 1e-60, 1e-60
         for half, scores in zip(halves(tuple(map(len, self.factors))), self.flatness, strict=True):
-            ranked = summed(np.square(self.spectra), half)[np.argsort(scores)]
+            ranked = summed(self.squares, half)[np.argsort(scores)]
             very += float(ranked[: max(count // 20, round(4 * self.overlap))].mean())
             fairly += float(ranked[count // 10 : count // 3].mean())
         return abs(math.log(fairly / very))

@@ -1,16 +1,19 @@
 """Noise with more outliers than a Gaussian has."""
 
+from typing import Final
+
 import numpy as np
 
 from .._linalg.arrays import Field, inner
 from .blocks.blocks import Blocks
 from .blocks.frequencies import HIGH, STRUCTURE
 
-_THRESHOLD = 1.5  # standard deviations: about where an outlier survives total variation
-_GAUSSIAN, _SCATTER = 0.963, 2.2  # Stein's ratio for blocks scaled to their own variance
+_THRESHOLD: Final = 1.5  # standard deviations: about where an outlier survives total variation
+_GAUSSIAN: Final = 0.963  # Stein's ratio for Gaussian blocks that are scaled to their own variance
+_SCATTER: Final = 2.2  # and its standard deviation, for one pixel
 _CLEAR = 0.12  # beside three standard errors
-_SHARE = 0.28  # of the ratio's excess that SURE needs, by ``python -m benchmarks.spoiled``
-_MAX_BLOCKS = 400
+_SHARE = 0.28  # of the ratio's excess that SURE needs
+_MAX_BLOCKS: Final = 400  # which bounds the time
 _FLAT = 1.2  # low frequencies over high ones, beyond which a block may hold an edge
 _MAX_LEVEL = 6  # times that of the flattest blocks
 

@@ -6,7 +6,7 @@ whereas padding has a clean outline.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from .blocks.frequencies import HIGH, STRUCTURE
 
 Mask = NDArray[np.bool_] | None
 
-_ROUNDING = 1e-6  # of a block's height: what float32 makes of a smooth image
+_ROUNDING: Final = 1e-6  # of a block's height: what float32 makes of a smooth image
 _LONE = 0.05  # of the pixels on an outline: if more have no like neighbour, there is noise
 _COUNTS = 3  # steps of the values: light that ends with a smaller jump has faded out
 _PILED = 4  # times as common as the next value: an extreme that pixels were clipped to

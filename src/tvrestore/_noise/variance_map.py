@@ -1,5 +1,7 @@
 """The noise at each pixel, where it depends on brightness or position."""
 
+from typing import Final
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
@@ -10,8 +12,8 @@ from .._linalg.diffusion import local_mean
 from .model import NoiseModel, Places
 
 _FEW_PHOTONS = 0.07  # a pixel
-_MIN_VARIANCE, _MIN_SPECKLE_VARIANCE = 1e-6, 1e-18
-_MAX_VARIANCE = 1e12
+_LEAST: Final = 1e-6, 1e-18  # relative variance: of photons, and of speckle, which spans decades
+_MOST: Final = 1e12  # with which float32 can still square a weight
 _MAX_KERNEL = 50  # times the local variance
 
 
@@ -35,9 +37,9 @@ def _relative(model: NoiseModel, intensity: Field) -> Field:
 def _least_variance(model: NoiseModel) -> float:
     """Relative to the reference. A weight must stay positive."""
     if model.c:
-        return _MIN_SPECKLE_VARIANCE
+        return _LEAST[1]
     # Where most neighbourhoods hold no photon, an empty one is no darker than the rest.
-    return 1.0 if model.sigma**2 < _FEW_PHOTONS * model.b**2 else _MIN_VARIANCE
+    return 1.0 if model.sigma**2 < _FEW_PHOTONS * model.b**2 else _LEAST[0]
 
 
 def _times_field(model: NoiseModel, variance: Field, places: Places) -> Field:
@@ -64,7 +66,7 @@ def local_variance(
         variance = np.ones_like(values)
     else:
         variance = _relative(model, local_mean(values, valid, spacing, threads))
-        np.clip(variance, _least_variance(model), _MAX_VARIANCE, out=variance)
+        np.clip(variance, _least_variance(model), _MOST, out=variance)
     _times_field(model, variance, places)
     if valid is not None:
         variance[~valid] = 1

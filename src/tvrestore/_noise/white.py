@@ -7,6 +7,7 @@ automatic approach to lossy compression of AVIRIS images".
 
 import math
 from dataclasses import dataclass
+from typing import Final
 
 import numpy as np
 
@@ -15,13 +16,12 @@ from .blocks.blocks import Blocks, flattest
 from .blocks.frequencies import HIGH, STRUCTURE, TOP, UPPER, white_weights
 from .level import Level
 
-# `python -m benchmarks.noise_constants` varies these.
 FLATTEST = 0.05  # of the blocks
 TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
 ERRORS = 1.5  # standard errors that are put down to chance
 CAUTION = 2.0  # how often a fall that reaches the top frequencies is taken to be repeated
 _MIN_BLOCKS, _MIN_COEFFICIENTS = 64, 500
-_LUCKIEST = 1.4  # three standard deviations of the cube root of one coefficient's power
+_LUCKIEST: Final = 1.4  # three standard deviations of the cube root of one coefficient's power
 _CLEAR, _CROWDED = 0.8, 1.0  # structure over noise. In the flattest blocks of noise, about 0.6.
 
 
@@ -47,7 +47,7 @@ class Flattest:
     @classmethod
     def of(cls, blocks: Blocks, level: Level, more: bool = False) -> "Flattest":
         """``more`` blocks give steadier figures, and they span the range of a level that varies."""
-        share = 3 * FLATTEST if more or not level.is_even else FLATTEST
+        share = 3 * FLATTEST if more or not level.law.is_even else FLATTEST
         sizes = np.maximum(np.count_nonzero(white_weights(blocks.shape), axis=1), 1)
         at_least = max(_MIN_BLOCKS, _MIN_COEFFICIENTS / sizes[HIGH])
         chosen, weights = flattest(blocks.bands[STRUCTURE] / level.variance, share, at_least)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ from .request import Request
 from .sampling.crops import CropSampler
 from .sampling.samples import Samples
 
-_DWARFS = 2  # times the range. No noise can be half as large as that.
+_DWARFS: Final = 2  # times the range. No noise can be half as large as that.
 
 
 def _completed(model: NoiseModel, values: Field, valid: NDArray[np.bool_] | None) -> NoiseModel:

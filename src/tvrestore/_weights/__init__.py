@@ -1,1 +1,4 @@
-"""The rules that choose a weight, for any solver."""
+"""The rules that choose a weight, for any solver.
+
+`python -m benchmarks.constants` varies their constants, and those of each method's rules.
+"""

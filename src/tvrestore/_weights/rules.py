@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Final
 
 import numpy as np
 
@@ -22,8 +23,8 @@ NEGLIGIBLE_RISK = 3e-4
 # is less lopsided. ``python -m benchmarks.tuning`` measures the loss.
 _TEXTURED_PIXELS, _TEXTURED_EFFORT, _TEXTURED_POWER = 3 * 2**14, 0.75, -1.2
 _STRONG = 1.5  # from here on, a weight may erase features that the sample lacks
-_UNCHECKED = 2.0  # the most for an image that cannot be searched for them
-_VISIBLE, _SCALES = 6.0, 3
+_UNCHECKED: Final = 2.0  # the documented most for an image that cannot be searched for them
+_VISIBLE: Final = 6.0  # standard deviations, which chance does not give in a million bins
 _FOR_FLAT, _MAX_WEIGHT = 32.0, 200.0
 _FLAT_RISK = 1e-4
 _COARSE = 1.6, 30.0  # steps of the values that hide noise. Larger ones are a drawing's.
@@ -39,10 +40,10 @@ def _least_weight(sample: TuningSample) -> float:
 
 def _search(solver: Solver, sample: TuningSample, textured: bool) -> float:
     effort, power = (_TEXTURED_EFFORT, _TEXTURED_POWER) if textured else (1.0, POWER)
-    risk, least = partial(Sure(sample, effort=effort), solver), _least_weight(sample)
+    risk, least = partial(Sure(sample), solver, effort=effort), _least_weight(sample)
     limits, start = (max(LIMITS[0], least), max(_MAX_WEIGHT, least)), max(START, 2 * least)
     progress = sample.problem.threads.progress
-    return minimise(risk, start, limits, progress, negligible=NEGLIGIBLE_RISK, power=power)[0]
+    return minimise(risk, start, limits, progress, negligible=NEGLIGIBLE_RISK, power=power)
 
 
 def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
@@ -56,7 +57,9 @@ def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
 
 def _removed(solver: Solver, problem: Problem, weight: float) -> Field:
     """What a trial takes from each valid pixel, in units of the noise there."""
-    removed = problem.data - solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
+    removed = (
+        problem.data - solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
+    )
     if problem.weight_map is not None:
         removed /= problem.weight_map
     return removed if problem.valid is None else np.where(problem.valid, removed, 0)
@@ -75,7 +78,7 @@ def _sparing_features(solver: Solver, sample: TuningSample, weight: float) -> fl
 
     def excess(weight: float) -> float:
         bins, most = halved(_removed(solver, problem, weight), axes), 0.0
-        for _ in range(_SCALES):
+        for _ in 4, 8, 16:  # pixels along a bin
             bins = halved(bins, axes)
             most = max(most, float(np.abs(bins).max() / (bins.std() + 1e-30)))
         return most / _VISIBLE - 1
@@ -108,7 +111,9 @@ def discrepancy(
     problem = sample.at_most(2 * MAX_PIXELS).problem
 
     def excess(weight: float) -> float:
-        return float((_removed(solver, problem, weight) ** 2).sum(dtype=float)) / problem.num_valid - 1
+        return (
+            float((_removed(solver, problem, weight) ** 2).sum(dtype=float)) / problem.num_valid - 1
+        )
 
     return solver, find_root(excess, start, limits, problem.threads.progress)
 

@@ -23,15 +23,12 @@ def _staged(function: Callable[[float], float], progress: Reporter) -> Callable[
     return call
 
 
-def _vertex(
-    ratio: float, power: float, below: float, here: float, above: float
-) -> tuple[float, float]:
-    """The minimum of a parabola through values at ``1 / ratio``, 1 and ``ratio``."""
+def _vertex(ratio: float, power: float, below: float, here: float, above: float) -> float:
+    """Where a parabola through values at ``1 / ratio``, 1 and ``ratio`` is least."""
     left, right = ratio**-power - 1, ratio**power - 1
     slopes = (below - here) / left, (above - here) / right
     bend = (slopes[0] - slopes[1]) / (left - right)
-    shift = (left - slopes[0] / bend) / 2 if bend > 0 else 0.0
-    return (1 + shift) ** (1 / power), here - bend * shift**2
+    return (1 + (left - slopes[0] / bend) / 2) ** (1 / power) if bend > 0 else 1.0
 
 
 def minimise(
@@ -42,8 +39,8 @@ def minimise(
     ratio: float = 1.45,
     negligible: float = 0.0,
     power: float = POWER,
-) -> tuple[float, float]:
-    """Walk downhill in steps of ``ratio``, then fit a parabola: the argument and its value.
+) -> float:
+    """Walk downhill in steps of ``ratio``, then fit a parabola.
 
     The walk upwards also ends when a step gains less than ``negligible``.
     """
@@ -54,12 +51,12 @@ def minimise(
         values[ahead] = function(start * ratio**ahead)
         gain = values[best] - values[ahead]
         if gain <= 0:
-            factor, least = _vertex(ratio, power, *(values[best + k] for k in (-1, 0, 1)))
-            return start * ratio**best * factor, least
+            around = (values[best + k] for k in (-1, 0, 1))
+            return start * ratio**best * _vertex(ratio, power, *around)
         best = ahead
         if direction > 0 and gain < negligible:
             break
-    return start * ratio**best, values[best]
+    return start * ratio**best
 
 
 def find_root(

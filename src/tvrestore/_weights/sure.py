@@ -6,6 +6,7 @@ parameters for general denoising algorithms".
 
 import functools
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,7 @@ from .tuning_sample import TuningSample
 
 _PROBE_SIZE = 0.1  # in units of the noise
 _MIN_PIXELS = 2**14  # a smaller image is probed several times, to steady the estimate
-_MAX_REPEATS = 64
-_FACE = 2  # pixels
+_MAX_REPEATS: Final = 64  # which bounds the time for a tiny image
 MAX_PIXELS = 3 * 2**15  # with more, photographs gain less than 0.01 dB
 
 
@@ -46,18 +46,12 @@ def probe(sample: TuningSample, count: int) -> Field:
 
 
 def _counted(problem: Problem) -> NDArray[np.bool_] | None:
-    """The pixels whose error counts, if not all.
-
-    The faces of a crop are smoothed less than its inside, and so ask for too high a weight. In a
-    plane they are too few to matter.
-    """
+    """The faces of a volume's crops are smoothed less, and so would ask for too high a weight."""
     if sum(length > 1 for length in problem.shape) < 3:
         return problem.valid
     counted = np.zeros(problem.data.shape, bool)
-    inside = [slice(_FACE, -_FACE) if n >= 6 * _FACE else slice(None) for n in problem.shape]
-    counted[:, *inside] = True
-    if problem.valid is not None:
-        counted &= problem.valid
+    counted[:, *(slice(2, -2) if length >= 12 else slice(None) for length in problem.shape)] = True
+    counted &= True if problem.valid is None else problem.valid
     return counted if 4 * np.count_nonzero(counted) > problem.num_valid else problem.valid
 
 
@@ -67,19 +61,14 @@ class Sure:
     The probe is added and subtracted, so the estimate is the same for the negated image.
     """
 
-    def __init__(
-        self, sample: TuningSample, max_pixels: int = MAX_PIXELS, effort: float = 1
-    ) -> None:
-        """Each trial is as long as for ``effort`` times its weight."""
-        sample, self._effort = sample.at_most(max_pixels), effort
-        crops = sample.problem
+    def __init__(self, sample: TuningSample, max_pixels: int = MAX_PIXELS) -> None:
+        sample = sample.at_most(max_pixels)
+        crops, self._tails = sample.problem, sample.tails
         repeats = min(-(-min(_MIN_PIXELS, max_pixels) // crops.data.size), _MAX_REPEATS)
         images = np.tile(np.arange(len(crops.data)), repeats)
         self._clean = once = crops if repeats == 1 else crops.take(images)
-        counted = _counted(once)
-        self._ignored = None if counted is None else ~counted
-        self._total = once.data.size if counted is None else np.count_nonzero(counted)
-        self._tails = sample.tails
+        self._counted = _counted(once)
+        self._total = once.data.size if self._counted is None else np.count_nonzero(self._counted)
         self._gauge, self._noise = probe(sample, len(images)), 1.0
         if once.valid is not None:
             self._gauge *= once.valid
@@ -89,21 +78,20 @@ class Sure:
             nudge *= once.weight_map
             self._gauge *= stein / once.weight_map
             self._noise = self._mean(stein, np.ones_like(stein))
-        self._probed = crops.take(np.concatenate([images, images]))
-        self._probed.data[: len(images)] += nudge
-        self._probed.data[len(images) :] -= nudge
+        self.probed = crops.take(np.concatenate([images, images]))
+        self.probed.data[: len(images)] += nudge
+        self.probed.data[len(images) :] -= nudge
 
     def _mean(self, terms: Field, factors: Field) -> float:
         """Of ``terms * factors``. The terms that do not count are overwritten."""
-        if self._ignored is not None:
-            np.copyto(terms, 0, where=self._ignored)
+        if self._counted is not None:
+            np.copyto(terms, 0, where=~self._counted)
         # Line by line, since einsum adds in the arrays' own precision.
-        lines = (each.reshape(len(each), -1, each.shape[-1]) for each in (terms, factors))
-        return float(np.einsum("nij,nij->ni", *lines).sum(dtype=float) / self._total)
+        lines = (each.reshape(-1, each.shape[-1]) for each in (terms, factors))
+        return float(np.einsum("ij,ij->i", *lines).sum(dtype=float) / self._total)
 
-    def __call__(self, solver: Solver, weight: float) -> float:
-        stop = solver.trial(self._effort * weight)
-        image = solver.solve(replace(self._probed, weight=weight), stop).image
+    def of_result(self, image: Field) -> float:
+        """For the method that made this of the ``probed`` crops. It is overwritten."""
         raised, lowered = image.reshape(2, *self._clean.data.shape)
         with np.errstate(invalid="ignore", over="ignore"):  # invalid pixels hold anything
             change = np.subtract(raised, lowered, out=raised)
@@ -112,3 +100,8 @@ class Sure:
             residual = np.subtract(lowered, self._clean.data, out=lowered)
             residual += change
         return self._mean(residual, residual) + self._tails * divergence - self._noise
+
+    def __call__(self, solver: Solver, weight: float, effort: float = 1.0) -> float:
+        """The trial is as long as for ``effort`` times the weight."""
+        problem = replace(self.probed, weight=weight)
+        return self.of_result(solver.solve(problem, solver.trial(effort * weight)).image)

@@ -14,7 +14,7 @@ from ..._core.problem import Problem
 from ..._core.solver import Solver
 
 # Over the least change so far, the rise that shows amplified noise. Sharpening gives lesser ones,
-# but not where a halving changes so large a share of the data's standard deviation.
+# but not before the changes have fallen, nor while they are a large share of the data's spread.
 _RISE, _SLIGHT_RISE, _LARGE = 1.45, 1.07, 0.13
 _MAX_SIDE: Final = {1: 2**15, 2: 200}
 
@@ -30,14 +30,14 @@ def middle(problem: Problem) -> Problem:
 def steadiest(solver: Solver, problem: Problem, weight: float, lowest: float) -> float:
     """From this weight down, where halving changes least; 0 if that is at the ``lowest``."""
     counted = True if problem.valid is None else problem.valid
-    before, least, found = None, math.inf, 0.0
+    before, least, found, first = None, math.inf, 0.0, weight
     spread = problem.data.std(where=counted, dtype=float) if problem.num_valid else 0.0
     while spread and 2 * weight > lowest:
         image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
         if before is not None:
             moved, left = (x.std(where=counted, dtype=float) for x in (image - before, image))
             change = moved / min(spread, 2 * left) if left else math.inf  # flat is not steady
-            if change > least * (_SLIGHT_RISE if change > _LARGE else _RISE):
+            if change > least * (_SLIGHT_RISE if change > _LARGE or found > first / 2 else _RISE):
                 return found
             if change <= least:
                 least, found = change, weight * math.sqrt(2)

@@ -7,6 +7,7 @@ of its error is least at nearly the weight for which the error of ``u`` itself i
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Final
 
 import numpy as np
 
@@ -26,12 +27,11 @@ from .spikes import warn_of_spikes
 from .stars import beside_stars
 from .undershoot import direction_of_features, limit_undershoot
 
-_MIN_WEIGHT = 1e-6  # times the contrast, so that noise-free blur is still removed
-_MAX_PIXELS = 2**17
-_MAX_REPEATS = 4  # of a small image under different probes
+_MIN_WEIGHT: Final = 1e-6  # times the contrast: the documented floor, for noise-free blur
+_MAX_PIXELS: Final = 2**17  # which bounds the time
+_MAX_REPEATS: Final = 4  # of a small image under different probes, likewise
 _RATIO = 1.7
 _WIDEST_FALL = 10  # from the first guess. Further down, a short trial tells no weights apart.
-_NEGLIGIBLE_RISK = 1e-4
 _BELOW_STEADIEST = 3.0  # the error is least so far below the weight that changes least
 _NO_ONSET = 5e-5  # times the contrast. Further down, a short trial amplifies nothing.
 
@@ -75,7 +75,10 @@ def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
         weight /= _BELOW_STEADIEST  # ``K u`` overrates noise that the blur could have given
     elif sample.tails == 1 and is_plainly_white(crops):
         return weight
-    part, contrast = middle(problem) if isinstance(solver.blur, Psf) else problem, _contrast(problem)
+    part, contrast = (
+        middle(problem) if isinstance(solver.blur, Psf) else problem,
+        _contrast(problem),
+    )
     found = steadiest(solver, part, contrast / 2, max(2 * weight, _NO_ONSET * contrast))
     return max(found / _BELOW_STEADIEST, weight)
 
@@ -92,7 +95,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
         sure = Sure(sample, min(_MAX_PIXELS, _MAX_REPEATS * crops.data.size))
         risk = partial(sure, replace(quick, predicts=True))
         with progress.stage(0, 0.8):
-            weight = minimise(risk, weight, (least, most), progress, _RATIO, _NEGLIGIBLE_RISK)[0]
+            weight = minimise(risk, weight, (least, most), progress, _RATIO, rules.NEGLIGIBLE_RISK)
     # A drawing has no noise to overlook, and photons on a flat background show all of theirs.
     is_noisy = sample.sigma or 0 < sample.quantum < _contrast(crops) / 5
     if is_noisy and (whole.weight_map is None or not direction_of_features(whole)):

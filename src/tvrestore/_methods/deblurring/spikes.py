@@ -1,5 +1,7 @@
 """Pixels that are sharper than the blur allows, which deblurring would amplify."""
 
+import itertools
+
 import numpy as np
 
 from ..._core.problem import Problem
@@ -8,37 +10,23 @@ from ..._linalg.blur.psf import Psf
 from ..._warnings import NoiseWarning, warn
 
 _HIGH = 25  # standard deviations of the noise, above both neighbours along every axis
-_SMOOTH = 0.5  # a PSF's second value beside its peak, from which it leaves no spikes
 
 
 def warn_of_spikes(blur: Psf | OperatorBlur, problem: Problem) -> None:
-    """For data in units of its noise."""
-    if not isinstance(blur, Psf) or blur.values.size < 3:
-        return
-    if np.partition(blur.values, -3, axis=None)[-3] < _SMOOTH * blur.values.max():
+    """For data in units of its noise. A PSF with fewer than three values near its peak has them."""
+    if not isinstance(blur, Psf) or np.count_nonzero(2 * blur.values >= blur.values.max()) < 3:
         return
     data = problem.data if problem.valid is None else np.where(problem.valid, problem.data, np.nan)
-    axes = [axis for axis in range(1, data.ndim) if data.shape[axis] > 4]
-
-    def shifted(axis: int, by: int) -> np.ndarray:
-        return data[
-            tuple(
-                slice(2 + by * (a == axis), n - 2 + by * (a == axis)) if a in axes else slice(None)
-                for a, n in enumerate(data.shape)
-            )
-        ]
-
-    here, count = shifted(0, 0), 0
-    high = _HIGH if problem.weight_map is None else _HIGH * float(np.median(problem.weight_map))
-    for sign in 1, -1:
-        spikes = np.ones(here.shape, bool)
-        for axis, by in ((axis, by) for axis in axes for by in (1, -1)):
-            drop = sign * (here - shifted(axis, by))
+    axes, count = [axis for axis in range(1, data.ndim) if data.shape[axis] > 4], 0
+    jumps = np.abs(np.diff(data.reshape(-1)))  # which also show noise that was left in
+    high = _HIGH * np.median(jumps[jumps > 0]).clip(1) if np.any(jumps > 0) else _HIGH
+    for sign in (1, -1) if axes else ():
+        spikes = np.ones(data.shape, bool)
+        for axis, by in itertools.product(axes, (1, -1)):
             # A blurred spot goes on falling beyond its neighbour, and a hot pixel does not.
-            spikes &= (drop > high) & (drop > 4 * np.abs(shifted(axis, by) - shifted(axis, 2 * by)))
-            if not spikes.any():
-                break
-        count += int(spikes.sum()) * bool(axes)
+            drop = sign * (data - np.roll(data, by, axis))
+            spikes &= drop > np.maximum(high, 4 * np.abs(np.roll(drop, by, axis)))
+        count += int(spikes.sum())
     if count:
         warn(
             f"{count} of {data.size:,} sampled pixels are far sharper than psf allows, as hot "

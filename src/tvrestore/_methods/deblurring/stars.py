@@ -1,13 +1,13 @@
 """A few features so bright that they would hide the rest of the picture from every sum."""
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._linalg.arrays import Field
 
-_PIXELS = 2**13
+_PIXELS: Final = 2**13  # which bounds the time
 _BRIGHT = 10  # times the range of the rest
 _PICTURE = 3  # the rest's contrast over its mean jump. Noise alone has 0.7.
 

@@ -1,14 +1,14 @@
 """The rule that chooses the weight of `deconvolve`."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Final
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
 from ..._core.stop_rule import StopRule
-from ..._progress import Reporter
 from ..._warnings import NoiseWarning, warn
+from ..._weights.search import minimise
 from ..._weights.tuning_sample import Rule, TuningSample
 from .calibration import calibrated
 from .processed import UNCHANGED, Comparison, is_processed, with_white_noise
@@ -21,6 +21,7 @@ _FOR_SPOTS, _SHARPEST = {"roughness": 0.035, "tv": 0.007}, 0.6  # see `_least`
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
 _BEFORE_FINISH = 2.0  # the last steps sharpen spots, which then want so many times `_least`
 _MOST, _RATIO = 4.0, 3.0
+_LOGARITHM: Final = 1e-3  # a power of the weight that is as good as that
 _CHECK = StopRule(1e-3, 120)  # of a result that is only checked for grain
 _NOISE_FREE, _UNINFORMED = 1e-4, 0.01
 _SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
@@ -45,26 +46,6 @@ def _least(solver: Deconvolution, peak: float) -> float:
     return _FOR_SPOTS[solver.regularizer] * core**0.75 / peak ** (1 / 3)
 
 
-def _lowest(risk: Callable[[float], float], least: float, progress: Reporter) -> float:
-    """Walk downhill over weights a `_RATIO` apart, then fit a parabola in their logarithm."""
-    values: dict[int, float] = {}
-
-    def at(step: int) -> float:
-        if step not in values:
-            values[step] = risk(least * _RATIO**step)
-            progress.report(1 - 0.7 ** len(values), 0)
-        return values[step]
-
-    steps = range(math.ceil(math.log(_MOST / least, _RATIO)) + 1)
-    best, direction = 1, -1 if at(0) < at(1) else 1
-    while best + direction in steps:
-        if at(best + direction) >= at(best):
-            below, above = at(best - 1) - at(best), at(best + 1) - at(best)
-            return least * _RATIO ** (best + (below - above) / (2 * (below + above) or 1))
-        best += direction
-    return least * _RATIO**best
-
-
 def _weight(solver: Deconvolution, sample: TuningSample) -> float:
     if not sample.sigma:
         return _NOISE_FREE
@@ -76,7 +57,8 @@ def _weight(solver: Deconvolution, sample: TuningSample) -> float:
         sample = wider
     risk = Risk(solver, sample)
     least = _least(solver, risk.peak)
-    best = _lowest(risk, least, sample.problem.threads.progress)
+    limits, progress = (least, _RATIO * _MOST), sample.problem.threads.progress
+    best = minimise(risk, least, limits, progress, _RATIO, power=_LOGARITHM)
     return min(max(_CAUTION * best, _BEFORE_FINISH * least), _MOST)
 
 

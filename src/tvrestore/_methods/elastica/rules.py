@@ -1,8 +1,8 @@
 """The rules that choose the elastica's curvature as well as its weight."""
 
 from dataclasses import replace
-from functools import cache, partial
-from operator import itemgetter
+from functools import partial
+from typing import Final
 
 from ..._core.solver import Solver
 from ..._weights import rules
@@ -13,13 +13,10 @@ from ..relaxation.solver import Relaxation
 from .penalties import CURVATURES, weight_share
 from .solver import Elastica
 
-_MAX_PIXELS = 2**16
-_FINAL_PIXELS = 2**18
+_MAX_PIXELS: Final = 2**16  # for the search, which bounds the time
+_FINAL_PIXELS: Final = 2**18  # for its last comparison
 _RATIO = 1.3
 _LIMITS = 0.1 * rules.LIMITS[0], rules.LIMITS[1]
-# Risks, in units of the noise's variance.
-_CLOSE = 0.02  # so near the best that another weight may change the order
-_CLEAR_GAIN = 5e-4
 # The estimate scatters most at the curvature for drawings, where a real gain is large. So that
 # must win by this share of the risk.
 _DOUBT = 0.08
@@ -40,45 +37,35 @@ def _plain(solver: Solver) -> Elastica:
 def _winner(
     entries: list[tuple[Elastica, float]], sample: TuningSample, pixels: int
 ) -> tuple[Elastica, float]:
-    """The solver and weight with the least risk. The first is kept unless clearly beaten."""
+    """The solver and weight with the least risk."""
     risk, progress = Sure(sample, pixels), sample.problem.threads.progress
     risks: list[float] = []
     for index, (solver, weight) in enumerate(entries):
         with progress.stage(index / len(entries), (index + 1) / len(entries)):
-            risks.append(risk(solver, weight) + _CLEAR_GAIN * bool(index))
+            risks.append(risk(solver, weight))
         if solver.curvature == CURVATURES[0]:
-            risks[-1] += _DOUBT * max(risks[0], 0)
+            risks[-1] += _DOUBT * max(risks[-1], 0)
     return entries[risks.index(min(risks))]
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
-    """Try each curvature near its usual weight, then search the weight of the best two."""
+    """Try each curvature near its usual weight, then search the weight of the best."""
     assert isinstance(solver, Elastica)
     progress, candidates = sample.problem.threads.progress, _candidates(solver)
     with progress.stage(0, 0.05):
         _, plain_weight = rules.least_risk(Relaxation(), sample)
     if plain_weight == 0 or (solver.curvature == 0 and solver.parameters is None):
         return solver, plain_weight
-    risk = cache(Sure(sample, _MAX_PIXELS))
-    trials = []
-    for index, each in enumerate(candidates):
-        assert isinstance(each.curvature, float)
-        weight = plain_weight * weight_share(each.curvature)
-        with progress.stage(0.05 + 0.1 * index, 0.15 + 0.1 * index):
-            trials.append((risk(each, weight), weight, each))
-    trials.sort(key=itemgetter(0))
-    close = [trial for trial in trials[:2] if trial[0] <= trials[0][0] + _CLOSE]
-    finalists = []
-    for index, (_, start, each) in enumerate(close):
-        with progress.stage(0.55 + 0.1 * index, 0.65 + 0.1 * index):
-            weight, _ = minimise(
-                partial(risk, each), start, _LIMITS, progress, _RATIO, rules.NEGLIGIBLE_RISK
-            )
-        finalists.append((each, weight))
+    entries = [(each, plain_weight * weight_share(each.curvature or 0)) for each in candidates]
+    with progress.stage(0.05, 0.55):
+        best, start = _winner(entries, sample, _MAX_PIXELS)
+    with progress.stage(0.55, 0.75):
+        risk = partial(Sure(sample, _MAX_PIXELS), best)
+        found = best, minimise(risk, start, _LIMITS, progress, _RATIO, rules.NEGLIGIBLE_RISK)
     if solver.curvature is not None:
-        return finalists[0]
+        return found
     with progress.stage(0.75, 1):  # on more crops, since the gain varies over an image
-        return _winner([(_plain(solver), plain_weight), *finalists], sample, _FINAL_PIXELS)
+        return _winner([(_plain(solver), plain_weight), found], sample, _FINAL_PIXELS)
 
 
 def discrepancy(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:

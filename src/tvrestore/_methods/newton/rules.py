@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Final
 
 from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver
@@ -11,7 +12,7 @@ from ..._weights.tuning_sample import Rule, TuningSample
 from ..relaxation.rules import by_relaxation
 from .solver import Newton
 
-_MAX_PIXELS = 2**15
+_MAX_PIXELS: Final = 2**15  # which bounds the time
 
 
 @dataclass(frozen=True)

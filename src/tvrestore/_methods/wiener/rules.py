@@ -5,50 +5,23 @@ caller's weight or strength, it would undo them.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..._core.problem import Problem, Solution
 from ..._core.solver import Solver
-from ..._core.stop_rule import StopRule
 from ..._linalg.arrays import Field
 from ..._noise.model import NoiseModel
 from ..._weights import rules
 from ..._weights.sure import Sure
 from ..._weights.tuning_sample import Rule, TuningSample
 from .mixture import Shares, best_shares, mixture
-from .noisy import NoisyStack
 from .solver import TV, Wiener
 from .stages import ONLY_TV, Blend, estimates, pilots, prepared
 
 # `python -m benchmarks.wiener constants` measures these.
 USUAL = Blend(0.8, 0.1, 0.1, 0.0, 0.25, 0.35, 0.4)  # what a sample too small to tell gets
-PIXELS = 2**15  # on which the blend is tuned
-WEIGHT_PIXELS = 2**15  # and the weight, which matters less here than for TV alone
-
-
-@dataclass
-class _Computed:
-    """The estimates for the one problem that a `Sure` poses again and again."""
-
-    stack: NoisyStack | None = None
-    parts: list[Field] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class _Trial(Wiener):
-    """Mixes the parts that were computed last, and starts with those of the pilot."""
-
-    shares: Shares = ()
-    computed: _Computed = field(default_factory=_Computed, compare=False)
-
-    def solve(self, problem: Problem, stop: StopRule) -> Solution:
-        if not self.computed.parts:
-            stack, tv = prepared(problem, TV.solve(problem, stop).image, 1.0, self.autocorrelation)
-            self.computed.stack, self.computed.parts = stack, list(pilots(stack, tv))
-        image = mixture(self.computed.parts, self.shares)
-        return Solution(image.reshape(problem.data.shape), 0, 0.0)
+PIXELS = 2**15  # for the blend, and for the weight, which matters less here than for TV alone
 
 
 def _independent_pixels(sample: TuningSample) -> float:
@@ -62,16 +35,17 @@ def _independent_pixels(sample: TuningSample) -> float:
 
 
 def _best_blend(solver: Wiener, sample: TuningSample, weight: float) -> Blend:
-    sure, trial = Sure(sample, PIXELS), _Trial(autocorrelation=solver.autocorrelation)
-    computed, pixels = trial.computed, _independent_pixels(sample.at_most(PIXELS))
+    sure, pixels = Sure(sample, PIXELS), _independent_pixels(sample.at_most(PIXELS))
+    problem = replace(sure.probed, weight=weight)
+    smoothed = TV.solve(problem, solver.trial(weight)).image
+    stack, tv = prepared(problem, smoothed, 1.0, solver.autocorrelation)
 
-    def risk(shares: Shares) -> float:
-        return sure(replace(trial, shares=shares), weight)
+    def best(parts: list[Field], usual: Shares) -> Shares:
+        return best_shares(lambda shares: sure.of_result(mixture(parts, shares)), usual, pixels)
 
-    of_pilot = best_shares(risk, USUAL.of_pilot, pixels)
-    assert computed.stack is not None
-    computed.parts = list(estimates(computed.stack, mixture(computed.parts, of_pilot)))
-    return Blend(*of_pilot, *best_shares(risk, USUAL.of_result, pixels))
+    of_pilot = best(parts := list(pilots(stack, tv)), USUAL.of_pilot)
+    parts = list(estimates(stack, mixture(parts, of_pilot)))
+    return Blend(*of_pilot, *best(parts, USUAL.of_result))
 
 
 def _black(model: NoiseModel | None) -> float | None:
@@ -93,7 +67,7 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Wiener, float]:
     """The weight that is best for total variation alone, and the blend that is best with it."""
     solver, progress = _with_noise(solver, sample), sample.problem.threads.progress
     with progress.stage(0, 0.5):
-        _, weight = rules.least_risk(TV, sample.at_most(WEIGHT_PIXELS))
+        _, weight = rules.least_risk(TV, sample.at_most(PIXELS))
     if solver.blend is None:
         with progress.stage(0.5, 1):
             solver = replace(

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from ..._jit.threads import Threads
 from ..._linalg.arrays import Field, strides_of
 from ..model import Places
-from .frequencies import HIGH, STRUCTURE, white_weights
 from .survey import Indices, survey
 
 _MAX_SIDES = 37_500  # of all blocks together: 4700 small ones, or half as many large ones
-_ENOUGH = 16  # whole blocks, without which smaller ones are tried
+MIN_BLOCKS = 14  # that share no pixels, from which anything can be told
 
 
 @dataclass(frozen=True)
@@ -25,15 +24,13 @@ class Blocks:
     Attributes
     ----------
     values : ndarray
-        The crops, whose ``unit`` is that of ``mean``, ``contrast`` and ``bands``.
+        The crops, whose ``unit`` is that of ``mean`` and ``bands``.
     axes : tuple of int
         Those of ``values`` along the rows and the columns of a block. The first is 0 in a signal.
     offsets, starts : ndarray
         Flat indices of a block's pixels from its first, and of each block's first pixel.
     overlap : float
         About how many blocks hold as much evidence as one that shares no pixels.
-    mean, contrast : ndarray
-        The mean and the variance of each block.
     extremes, plateau, bands : ndarray
         As in `Survey`.
     """
@@ -47,7 +44,6 @@ class Blocks:
     overlap: float
     starts: Indices
     mean: Field
-    contrast: Field
     extremes: Field
     plateau: NDArray[np.bool_]
     bands: Field
@@ -61,7 +57,7 @@ class Blocks:
 
     def take(self, which: Any) -> "Blocks":
         which = np.flatnonzero(which) if which.dtype == bool else which
-        names = "starts", "mean", "contrast", "extremes", "plateau", "bands"
+        names = "starts", "mean", "extremes", "plateau", "bands"
         return replace(self, **{name: getattr(self, name).take(which, -1) for name in names})
 
     def gather(self, array: NDArray[Any]) -> NDArray[Any]:
@@ -75,7 +71,7 @@ class Blocks:
         return spectra
 
     def showing(self, values: Field) -> "Blocks":
-        """With the spectra of other ``values``, but the same brightness and contrast."""
+        """With the spectra of other ``values``, but the same brightness."""
         bands = survey(values, self.starts, self.offsets, self.unit, False, Threads()).bands
         return replace(self, values=values, bands=bands)
 
@@ -134,13 +130,11 @@ def find_blocks(
             break
         whole = valid.take(offsets[..., None] + starts).all(axis=(0, 1))
         starts, expected = starts[whole], valid.mean() * len(starts)
-        if len(starts) >= min(_ENOUGH + 0.02 * expected, 0.2 * expected):
+        if len(starts) >= min(MIN_BLOCKS + 0.02 * expected, 0.2 * expected):
             break
     extremes, plateau, bands, first, _ = survey(values, starts, offsets, unit, False, threads)
     mean = values.take(starts).astype(float) / unit + first / math.sqrt(offsets.size)
-    share = np.mean(white_weights(offsets.shape)[HIGH] > 0)
-    contrast = (1 - share) * bands[STRUCTURE] + share * bands[HIGH]
-    found = starts, mean, contrast, extremes, plateau, bands
+    found = starts, mean, extremes, plateau, bands
     num_valid = values.size if valid is None else int(np.count_nonzero(valid))
     return Blocks(values, num_valid, places, unit, axes, offsets, overlap, *found)
 

@@ -9,7 +9,6 @@ from ..._linalg.arrays import Field
 # Of a block's frequencies, the share at which a scene's structure shows. The noise is measured at
 # the others, or at the upper half or the top sixth of those.
 _STRUCTURE, _NESTED = 0.47, (1, 1 / 2, 1 / 6)
-# `python -m benchmarks.noise_constants` varies both.
 FADING = 2.0  # the power of the frequency with which a scene's spectrum falls
 FAINT = 0.5  # of the noise's mean power: fainter frequencies count less
 BANDS = STRUCTURE, HIGH, UPPER, TOP = range(4)

@@ -4,7 +4,7 @@ It replaces SciPy's DCT, with which `estimate_noise` takes 2.4 times as long.
 """
 
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,9 @@ from ..._linalg.arrays import Field, aligned, read_only, round_up
 from .frequencies import BANDS, cosine_matrix, white_weights
 
 _GROUPS = (0, LANES, 2 * LANES, 3 * LANES)  # several vectors, so that no sum waits for another
-_BATCH = len(_GROUPS) * LANES  # blocks, one in each lane
-_SUMS = len(BANDS)
-_COST = 2  # of a pixel, in the updates that `Threads` counts
+_BATCH: Final = len(_GROUPS) * LANES  # blocks, one in each lane
+_SUMS: Final = len(BANDS)
+_COST: Final = 2  # of a pixel, in the updates that `Threads` counts
 
 Indices = NDArray[np.intp]
 

@@ -8,7 +8,7 @@ padding and the invalid pixels are -inf. Dark ones are the bright ones of the ne
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +19,15 @@ from ..._jit.threads import Threads, split
 from ..._linalg.arrays import Field, long_axes
 from ..model import NoiseModel
 
-REACH = 4  # pixels: the largest cluster of outliers, and so how far the search looks
+REACH: Final = 4  # pixels: the largest cluster of outliers, and so how far the search looks
 # A spot lifts its neighbours above the ring around them. A Gaussian of 0.7 pixels exceeds them by
 # less than this many times that lift.
 _SHARPNESS = 4.0
 # Texture counts as noise of this share of the median jump between a pixel's neighbours. For noise
 # alone that jump is 0.95 sigma, so it seldom decides (`benchmarks.inpainting constants`).
 _TEXTURE = 0.7
-_LEVELS = 0.6  # the least noise, in steps of the values: two steps up is never an outlier
-_SPAN = 2**20  # pixels in a task
+_LEVELS: Final = 0.6  # the least noise, in steps of the values: two steps up is never an outlier
+_SPAN: Final = 2**20  # pixels in a task
 
 
 class _Search(NamedTuple):

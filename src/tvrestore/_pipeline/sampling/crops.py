@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,10 @@ from .windows import cell_sizes, read_windows, spread_corners
 
 _WHOLE = 2**17  # pixels: a smaller image is not cut
 _PIXELS = 2**18
-_MAX_VALUES = 2**26  # in all channels together
-_EXACT_MEAN = 2**22
-_MAX_CROPS = 512
-_MAX_CELLS = 2**15, 2**10  # that are searched for content: in memory, and of a lazy image
+_MAX_VALUES: Final = 2**26  # in all channels together, which bounds the memory
+_EXACT_MEAN: Final = 2**22  # values that are read whole for a mean
+_MAX_CROPS: Final = 512  # each of which has a fixed cost
+_MAX_CELLS: Final = 2**15, 2**10  # searched for content: in memory, and of a lazy image
 
 
 def _keep_freed_memory() -> None:

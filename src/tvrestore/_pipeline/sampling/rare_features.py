@@ -6,6 +6,7 @@ all taken, and ever fewer of the others.
 
 import functools
 import math
+from typing import Final
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..images import Images
 from ..source import Source
 from .windows import cell_sizes, read_windows
 
-_MAX_LAZY = 2**24  # values of a lazy image that are worth reading twice
+_MAX_LAZY: Final = 2**24  # values of a lazy image that are worth reading twice
 _PIXELS = 2**17  # that are read at a time, and in the sample
 
 
@@ -51,7 +52,7 @@ class RareFeatures:
         cells = np.arange(self._grid.prod())
         batches = np.array_split(cells, -(-len(cells) // self._count))
         found = np.hstack([_contrast(self._read(batch)) for batch in batches])
-        return np.array([each / np.median(each[each > 0]) if each.any() else each for each in found])
+        return np.array([row / np.median(row[row > 0]) if row.any() else row for row in found])
 
     def crops(self, channels: list[int]) -> Images | None:
         """Crops of all channels, ranked by these. None if the image is too large to search."""

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -16,7 +16,7 @@ from ..stored import is_dask
 
 Corners = NDArray[np.intp]  # a row for each window, with the index of its first pixel
 
-_MAX_AXES = 16  # a view of all windows has twice as many, and NumPy has a limit
+_MAX_AXES: Final = 16  # a view of all windows has twice as many, and NumPy has a limit
 
 
 def _spread(counts: list[int], most: int) -> NDArray[np.intp]:
