@@ -66,6 +66,10 @@ def crowded(rng):
         yield Trial(light, rng.poisson(light))
         small = scenes.crowded(kind, rng.integers(1000), 128)
         yield Trial(*(ndimage.zoom(each, 2) for each in (small, rng.normal(small, 0.02))))
+    frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(256)] * 2)) + 0.02
+    for power in 0.8, 1, 1.3:
+        rough = np.fft.ifft2(np.fft.fft2(rng.normal(size=(256, 256))) / frequency**power).real
+        yield Trial(rough, rng.normal(rough, 0.01 * np.ptp(rough)))
 
 
 def fluorescence(rng):

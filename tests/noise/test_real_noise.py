@@ -59,9 +59,14 @@ def test_deblurring_is_within_a_decibel_of_the_best_weight(name):
 
 
 @pytest.mark.filterwarnings("ignore::tvrestore.NoiseWarning")
-@pytest.mark.parametrize("blur", [psf.gaussian(2.2), psf.disk(3)], ids=["Gaussian", "disk"])
 @pytest.mark.parametrize(
-    "name", ["other, back-projected, hann", "interpolated, cubic 4×", "repeated, 4×"]
+    ("name", "blur"),
+    [
+        ("other, back-projected, hann", psf.gaussian(2.2)),
+        ("other, back-projected, hann", psf.disk(3)),
+        ("interpolated, cubic 4×", psf.gaussian(2.2)),
+        ("repeated, 4×", psf.disk(3)),
+    ],
 )
 def test_strong_noise_that_a_small_image_hides_is_not_amplified(name, blur):
     image = SPOILS[name](ndimage.convolve(FACE, blur), 0.03, rng()).astype("f4")

@@ -72,6 +72,14 @@ def test_a_gaussian_texture_with_nothing_beside_it_is_the_picture(widths, slope,
     assert psnr(clean, denoise_tv_relaxed(image)) > psnr(clean, image) - 1
 
 
+@quietly
+@pytest.mark.parametrize("power", [0.9, 1.1, 1.3])
+def test_a_rough_surface_is_not_taken_for_its_faint_noise(power):
+    frequency = np.hypot(*np.meshgrid(*[np.fft.fftfreq(256)] * 2)) + 0.02
+    surface = np.fft.ifft2(np.fft.fft2(noisy(np.zeros((256, 256)), 1, 5)) / frequency**power).real
+    assert harm.gains(denoise_tv_relaxed, [surface / np.ptp(surface)], [0.01, 0.02]).min() > -1
+
+
 @pytest.mark.parametrize("period", [4.5, 6, 9])
 def test_a_lattice_on_a_picture_is_kept(period):
     (y, x), picture = np.indices((256, 256)), ndimage.gaussian_filter(camera()[::2, ::2] / 255, 1)

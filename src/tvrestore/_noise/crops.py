@@ -16,28 +16,16 @@ SMALL = 8, 4, 2  # the side of the blocks, and those that serve if invalid pixel
 
 @dataclass(frozen=True)
 class Crops:
-    """A stack of crops from one channel.
-
-    Attributes
-    ----------
-    places : Places
-        Where they lie in the image. Without them the noise gets no field.
-    frames : callable or None
-        Reads crops from three consecutive images of a stack, if it has so many.
-    unit : float
-        Of their blocks.
-    difference : ndarray or None
-        From the neighbouring frames. It has the same noise, and gives the blocks their spectra.
-    """
+    """A stack of crops from one channel."""
 
     values: Field
     valid: Mask
     spacing: tuple[float, ...]
-    places: Places = ()
-    frames: Callable[[], "list[Crops]"] | None = None
+    places: Places = ()  # where they lie in the image. Without them the noise gets no field.
+    frames: Callable[[], "list[Crops]"] | None = None  # reads three consecutive images of a stack
     threads: Threads = field(default_factory=Threads)
-    unit: float = 1.0
-    difference: Field | None = None
+    unit: float = 1.0  # of their blocks
+    difference: Field | None = None  # from neighbouring frames, which then gives the spectra
 
     @property
     def plane(self) -> tuple[int, int]:

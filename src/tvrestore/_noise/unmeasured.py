@@ -25,13 +25,8 @@ _FEW = 0.1  # of the blocks: if no more are left, constant patches are how the n
 
 
 def _neighbours(array: NDArray[Any], axes: tuple[int, int]) -> list[NDArray[Any]]:
-    """Each pixel's on both sides, along the axes of a plane, mirrored at the border."""
-    lines = [(axis, np.arange(array.shape[axis])) for axis in axes if axis]
-    return [
-        array.take(each, axis)
-        for axis, line in lines
-        for each in (np.abs(line - 1), line[-1] - np.abs(line[-2] - line))
-    ]
+    """Each pixel's on both sides, along the axes of a plane. Opposite borders meet."""
+    return [np.roll(array, by, axis) for axis in axes if axis for by in (1, -1)]
 
 
 def _lone_share(values: NDArray[Any], valid: Mask, axes: tuple[int, int]) -> float:

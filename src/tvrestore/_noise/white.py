@@ -19,7 +19,7 @@ from .level import Level
 FLATTEST = 0.05  # of the blocks
 TOLERANCE = 0.06  # in the logarithm of a ratio that white noise makes 1, beside `ERRORS`
 ERRORS = 1.5  # standard errors that are put down to chance
-CAUTION = 2.0  # how often a fall that reaches the top frequencies is taken to be repeated
+CAUTION = 3.0  # a scene's fall up to the high band, over its fall from there to the top
 _MIN_BLOCKS, _MIN_COEFFICIENTS = 64, 500
 _LUCKIEST: Final = 1.4  # three standard deviations of the cube root of one coefficient's power
 _CLEAR, _CROWDED = 0.8, 1.0  # structure over noise. In the flattest blocks of noise, about 0.6.
@@ -91,12 +91,19 @@ class Flattest:
 
     @property
     def variance(self) -> float:
-        """White noise is no stronger than the weakest band, and weaker if that is still falling.
+        """White noise is no stronger than the weakest band, and weaker if the spectrum still falls.
 
-        Only where no texture reaches the high band is a weak band put down to chance.
+        A scene's spectrum is about a power of the frequency, so its fall up to the high band tells
+        how it would go on. Only noise makes it fall less.
         """
-        is_level = abs(math.log(self.power[HIGH] / self.power[TOP])) < 2 * TOLERANCE
-        clear = is_level or self.power[STRUCTURE] < _CLEAR * self.power[HIGH]
-        most = self.power * (1 + ERRORS * self.error) if clear else self.power
-        falling = min(most[TOP] / self.power[UPPER], 1)
-        return float(min(self.power[HIGH], most[UPPER], most[TOP]) * falling**CAUTION)
+        late, crowding = (
+            self.power[HIGH] / self.power[TOP],
+            self.power[STRUCTURE] / self.power[HIGH],
+        )
+        if abs(math.log(late)) < 2 * TOLERANCE or crowding < _CLEAR:  # a weak band is so by chance
+            return float(min(self.power[HIGH], *(self.power * (1 + ERRORS * self.error))[UPPER:]))
+        fall = max(math.log(late) - ERRORS * self.error[TOP], 0)
+        texture = (
+            CAUTION * fall / math.log(max(crowding / 0.65, 1.65))
+        )  # the choice lowers crowding
+        return float(self.power[HIGH:].min() * max(1 - texture, 0.1))

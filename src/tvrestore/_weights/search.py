@@ -1,7 +1,9 @@
 """Searches over a positive parameter, with few calls of a costly function."""
 
-import math
+import functools
 from collections.abc import Callable
+
+import numpy as np
 
 from .._progress import Reporter
 
@@ -67,20 +69,15 @@ def find_root(
     tolerance: float = 2e-3,
 ) -> float:
     """Where a rising function is within ``tolerance`` of zero, or else the nearer limit."""
-    function = _staged(function, progress)
-    x, y = start, function(start)
-    far = x, y
-    while far[1] * y > 0:
-        far = x, y
-        x = min(max(x * (2 if y < 0 else 0.5), limits[0]), limits[1])
-        if x == far[0]:
-            return x
-        y = function(x)
-    for _ in range(12):  # false position on a logarithmic scale, with the Illinois safeguard
-        if abs(y) <= tolerance:
-            break
-        new_x = x * math.pow(far[0] / x, y / (y - far[1]))
-        new_y = function(new_x)
-        far = (x, y) if new_y * y < 0 else (far[0], far[1] / 2)
-        x, y = new_x, new_y
+    from scipy.optimize import brentq
+
+    staged, x = functools.cache(_staged(function, progress)), start
+
+    def excess(x: float) -> float:
+        return staged(x) if abs(staged(x)) > tolerance else 0.0
+
+    while (y := excess(x)) and (ahead := np.clip(x * (2 if y < 0 else 0.5), *limits)) != x:
+        if y * excess(ahead) < 0:
+            return brentq(excess, x, ahead, xtol=tolerance * x / 10)
+        x = float(ahead)
     return x

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Final
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
@@ -21,7 +20,6 @@ _FOR_SPOTS, _SHARPEST = {"roughness": 0.035, "tv": 0.007}, 0.6  # see `_least`
 _CAUTION = 1.4  # ``K u`` hides some of the noise in ``u``, which is best at a weight so much larger
 _BEFORE_FINISH = 2.0  # the last steps sharpen spots, which then want so many times `_least`
 _MOST, _RATIO = 4.0, 3.0
-_LOGARITHM: Final = 1e-3  # a power of the weight that is as good as that
 _CHECK = StopRule(1e-3, 120)  # of a result that is only checked for grain
 _NOISE_FREE, _UNINFORMED = 1e-4, 0.01
 _SIDE, _VISIBLE = 5, 6  # an object raises the mean of so wide a box by so many standard errors
@@ -58,7 +56,7 @@ def _weight(solver: Deconvolution, sample: TuningSample) -> float:
     risk = Risk(solver, sample)
     least = _least(solver, risk.peak)
     limits, progress = (least, _RATIO * _MOST), sample.problem.threads.progress
-    best = minimise(risk, least, limits, progress, _RATIO, power=_LOGARITHM)
+    best = minimise(risk, least, limits, progress, _RATIO, power=1e-3)  # in its logarithm
     return min(max(_CAUTION * best, _BEFORE_FINISH * least), _MOST)
 
 

@@ -19,32 +19,18 @@ MIN_BLOCKS = 14  # that share no pixels, from which anything can be told
 
 @dataclass(frozen=True)
 class Blocks:
-    """Blocks in a stack of crops. The last axis of each array counts them.
+    """Blocks in a stack of crops. The last axis of each array from ``starts`` on counts them."""
 
-    Attributes
-    ----------
-    values : ndarray
-        The crops, whose ``unit`` is that of ``mean`` and ``bands``.
-    axes : tuple of int
-        Those of ``values`` along the rows and the columns of a block. The first is 0 in a signal.
-    offsets, starts : ndarray
-        Flat indices of a block's pixels from its first, and of each block's first pixel.
-    overlap : float
-        About how many blocks hold as much evidence as one that shares no pixels.
-    extremes, plateau, bands : ndarray
-        As in `Survey`.
-    """
-
-    values: Field
+    values: Field  # the crops
     num_valid: int
     places: Places
-    unit: float
-    axes: tuple[int, int]
-    offsets: Indices
-    overlap: float
-    starts: Indices
+    unit: float  # of ``mean`` and ``bands``
+    axes: tuple[int, int]  # along a block's rows and columns. The first is 0 in a signal.
+    offsets: Indices  # flat, of a block's pixels from its first
+    overlap: float  # about how many blocks hold as much evidence as one that shares no pixels
+    starts: Indices  # flat, of each block's first pixel
     mean: Field
-    extremes: Field
+    extremes: Field  # these three as in `Survey`
     plateau: NDArray[np.bool_]
     bands: Field
 
