@@ -21,6 +21,7 @@ UNEVEN, SKEWED, SPARSE, TWO_TONED, MISFIT = 5.4, 3.1, 0.33, 0.16, 0.68
 EARLY_FALL, FLOOR, VARIETY, PIXELS = 0.235, 0.14, 0.08, 8.2e4
 LATE_FALL, CLIFF, SPECKLE = 1.55, 1.9, 7.3  # how much each mark of noise excuses
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
+ALL = 6.0  # the stakes at which a mistake costs the whole texture
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
 # Of the highest frequency along an axis: the lowest, low, middle, high and top rings.
 _RINGS: Final = (0.13, 0.25), (0.25, 0.4), (0.4, 0.6), (0.8, 1.0), (1.1, 2.0)
@@ -99,11 +100,11 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
     stakes = max(math.log(spectrum.variance) - top, 0)
     return Signs(
         spectrum.unevenness * (1 + stakes) / UNEVEN,
-        abs(skewness) * early * stakes / SKEWED,
+        abs(skewness) * early * min(stakes, ALL) / SKEWED,
         max(sparseness(strong, weights), 0) / SPARSE,
         max(skewness**2 - kurtosis, 0) / TWO_TONED,
         float(np.abs(power - spectrum.model)[detail].sum() / power[detail].sum()) / MISFIT,
-        VARIETY * math.sqrt(min(stakes, 6) / (1 + SPECKLE * speckle)) / _variety(spectrum, shape),
+        VARIETY * math.sqrt(min(stakes, ALL) / (1 + SPECKLE * speckle)) / _variety(spectrum, shape),
         max(early - later / 2, 0) / EARLY_FALL / excuse,
         min(max(floor, 0), 1.5) * share / FLOOR / excuse,
         1.13 * max(PIXELS / blocks.num_valid, 1) / excuse,
