@@ -199,10 +199,12 @@ def test_clean_textures_are_not_taken_for_correlated_noise(name):
     assert rms(denoise_tv_relaxed(image) - image) < 0.2 * image.std()
 
 
-def test_noise_that_is_too_wide_to_measure_is_warned_of():
+def test_very_wide_noise_goes_from_a_picture_and_is_warned_of_without_one():
     clean = ndimage.zoom(CAMERA[:80, 60:140], 8)
+    image = blurred(clean, 0.06, rng(), 3.5)
+    assert psnr(clean, denoise_tv_relaxed(image)) > psnr(clean, image) + 1
     with pytest.warns(NoiseWarning, match="left in.*pass noise"):
-        denoise_tv_relaxed(blurred(clean, 0.06, rng(), 3.5))
+        denoise_tv_relaxed(image - clean)
 
 
 def test_a_model_that_dwarfs_the_image_names_preserve_range():
