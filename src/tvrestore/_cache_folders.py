@@ -1,17 +1,18 @@
 """Where compiled kernels are kept, and for which processor."""
 
+import contextlib
 import functools
-import tempfile
+import os
+import sys
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from llvmlite.binding import get_host_cpu_name
-from numba.core import config
-from numba.core.codegen import get_host_cpu_features
-from numba.misc.appdirs import AppDirs
+import numba
+from llvmlite import binding
 
-_SETTINGS: Any = config
+_SETTINGS: Any = numba.config
 
 
 def chosen_folder() -> Path | None:
@@ -19,19 +20,32 @@ def chosen_folder() -> Path | None:
     return Path(_SETTINGS.CACHE_DIR, "tvrestore").absolute() if _SETTINGS.CACHE_DIR else None
 
 
+def _users_folder() -> Path:
+    """The one that numba keeps for a user."""
+    if sys.platform == "win32":
+        base = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
+        return Path(os.path.expanduser(base), "numba", "Cache")
+    if sys.platform == "darwin":
+        return Path(os.path.expanduser("~/Library/Caches"), "numba")
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
+
+
 def folders() -> Iterator[Path]:
     """In numba's order of preference. Kernels are read from each, up to one that can be written."""
     if (chosen := chosen_folder()) is not None:
         yield chosen
     yield Path(__file__).with_name("__pycache__")
-    yield Path(AppDirs("numba", appauthor=False).user_cache_dir, "tvrestore")
+    yield _users_folder() / "tvrestore"
 
 
 def write_error(folder: Path) -> OSError | None:
     """What keeps a file from being made in a folder, which is itself made if need be."""
+    # Not by `tempfile`, which on Windows takes a refusal for a clash of names, and tries for ever.
+    probe = folder / f"{uuid.uuid4().hex}.tmp"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         return error
     return None
@@ -46,7 +60,7 @@ def writable_folder() -> Path | None:
 def processor() -> tuple[str, str]:
     """The name and the features of the processor that kernels are compiled for."""
     features = _SETTINGS.CPU_FEATURES
-    return (
-        _SETTINGS.CPU_NAME or get_host_cpu_name(),
-        get_host_cpu_features() if features is None else features,
-    )
+    if features is None:
+        with contextlib.suppress(RuntimeError):  # LLVM cannot tell on every system
+            features = binding.get_host_cpu_features().flatten()
+    return _SETTINGS.CPU_NAME or binding.get_host_cpu_name(), features or ""

@@ -1,6 +1,8 @@
-"""The lean pipeline, traced functions and vector intrinsics, beside NumPy and numba's own."""
+"""Traced functions and vector intrinsics, beside Python and NumPy."""
 
 import os
+import re
+import tempfile
 from typing import NamedTuple
 
 import numba
@@ -26,7 +28,7 @@ def arithmetic(span, step, shift):
     return Span(moved.start * count, 1 - moved.stop), (count > 2) & (span.start != 0)
 
 
-traced_arithmetic = traced(arithmetic)
+traced(arithmetic)  # which leaves it a function that Python can call too
 
 
 @traced
@@ -38,7 +40,7 @@ def collatz(n):
 
 @numba.njit
 def compute(span, step, shift):
-    return traced_arithmetic(span, step, shift), collatz(span.start)
+    return arithmetic(span, step, shift), collatz(span.start)
 
 
 SMALL = st.integers(-99, 99)
@@ -83,25 +85,15 @@ def test_inverse_roots_are_right_to_a_few_roundings_in_every_lane(real):
     assert_array_equal(shifted, out[5:])
 
 
-COLD = """
-    import gc, sys, numba, numpy as np
-    {before}
-    import tvrestore
-    from tvrestore._jit.compile import _OPTIONS
-    steps = np.repeat([[0.0, 1.0]] * 20, 20, axis=1)
-    tvrestore.estimate_noise(steps + np.random.default_rng(0).random(steps.shape))
-    result = tvrestore.denoise_tv_relaxed(steps, 1.0, 1e-7, 9999)
-    lean, all_of_numpy = "pipeline_class" in _OPTIONS, "numba.np.linalg" in sys.modules
-    print(result[9, [0, -1]].round(3), lean, all_of_numpy)
-    print(gc.isenabled(), numba.njit(lambda x: np.sort(x * 2)[1:].sum() + len(str(10)))(np.ones(3)))
-"""
-
-
-@pytest.mark.parametrize("known", [True, False])
-def test_a_first_call_with_either_pipeline_leaves_numba_whole(known, tmp_path):
-    before = "" if known else "numba.version_info = numba.version_info._replace(short=(9, 0))"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    ours, theirs = python(COLD.format(before=before), env=environment).splitlines()
-    values, lean, all_of_numpy = ours.rsplit(maxsplit=2)
-    assert (values, theirs) == ("[0.05 0.95]", "True 6.0")
-    assert lean != all_of_numpy and (known or lean == "False")
+def test_vectors_become_the_processors_own_instructions():
+    code = """
+        import numpy as np, tvrestore
+        from tvrestore._methods.relaxation.sweep import sweep
+        tvrestore.denoise_tv_relaxed(np.eye(40, dtype="f4"), 0.1)
+        print(*sweep.inspect_asm().values())
+    """
+    with tempfile.TemporaryDirectory() as empty:  # numba cannot inspect what it has loaded
+        assembly = python(code, env=os.environ | {"NUMBA_CACHE_DIR": empty})
+    packed = re.findall(r"sqrtps|fsqrt\S*\s+[vz]\d", assembly)  # x86's, and ARM's
+    single = re.findall(r"sqrtss|fsqrt\s+s\d", assembly)
+    assert packed and not single

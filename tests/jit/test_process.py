@@ -1,13 +1,8 @@
-"""How the package behaves in its process: imports, fork, Ctrl-C, memory and a read-only install."""
+"""How the package behaves in its process: imports, threads, fork, Ctrl-C and memory."""
 
+import itertools
 import os
-import shutil
-import signal
-import subprocess
-import sys
-import textwrap
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +11,6 @@ from support import python
 import tvrestore
 from tvrestore import _resources
 
-PACKAGE = Path(tvrestore.__file__).parent
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 
@@ -31,17 +25,6 @@ def test_import_loads_nothing_heavy_and_starts_no_thread():
 
 def test_every_exported_name_exists():
     assert all(getattr(tvrestore, name).__doc__ for name in tvrestore.__all__)
-
-
-def test_a_plain_call_is_short_enough_to_follow():
-    image, entered = np.random.default_rng(0).random((512, 512), np.float32), set()
-    tvrestore.denoise_tv_relaxed(image, 0.08, workers=1)
-    sys.setprofile(lambda frame, event, _: entered.add(frame.f_code))
-    try:
-        tvrestore.denoise_tv_relaxed(image, 0.08, workers=1)
-    finally:
-        sys.setprofile(None)
-    assert 10 < sum(code.co_filename.startswith(str(PACKAGE)) for code in entered) <= 80
 
 
 def test_importing_a_solver_allocates_no_large_block():
@@ -122,19 +105,6 @@ def test_quotas_are_respected(groups, files, tmp_path, monkeypatch):
     assert (_resources.usable_cores(), _resources.usable_memory()) == (1, 4096)
 
 
-def test_processors_that_share_a_cache_share_no_file(tmp_path):
-    code = """
-        import numpy as np
-        from tvrestore._linalg.resample import _add_pairs, halved
-        print(halved(np.arange(4.0), [0]), _add_pairs.stats.cache_hits.total())
-    """
-    own = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    other = own | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    for hits in 0, 1:  # numba's own count, which a rename in its private cache would leave at 0
-        assert [python(code, env=each) for each in (own, other)] == [f"[0.5 2.5] {hits}"] * 2
-    assert len(list(tmp_path.rglob("*.nbi"))) == 2
-
-
 @posix
 def test_threads_work_after_fork():
     code = """
@@ -149,69 +119,71 @@ def test_threads_work_after_fork():
     assert python(code) == "True"
 
 
-@posix
+# Processor time counts the work that is done, however busy the machine is.
+INTERRUPTED = """
+    import atexit, os, signal, threading, time, numpy as np, tvrestore
+    image, options = np.random.default_rng(0).random({shape}, "f4"), {options}
+    def solve(count, callback=None):
+        tvrestore.{name}(image, **options, eps=0, max_num_iter=count, callback=callback)
+    solve(3)  # which compiles
+    def interrupt():
+        global pressed
+        under_way.wait()
+        time.sleep(0.3)
+        pressed = time.process_time()
+        signal.raise_signal(signal.SIGINT)
+        while time.process_time() < pressed + 10:
+            time.sleep(0.1)
+        os._exit(1)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    under_way = threading.Event()
+    threading.Thread(target=interrupt, daemon=True).start()
+    try:
+        solve(10**12, lambda progress: progress.num_iter and under_way.set())
+    except KeyboardInterrupt:  # the interpreter waits for the solver's threads before this
+        atexit.register(lambda: print(time.process_time() - pressed))
+"""
+
+
+def work_after_ctrl_c(name, shape, **options):
+    """The seconds that each thread goes on computing."""
+    code = INTERRUPTED.format(name=name, shape=shape, options=options | {"weight": 0.1})
+    return float(python(code)) / options["workers"]
+
+
+def test_ctrl_c_ends_any_solver_within_a_second(solve):
+    needed = {name: value.tolist() for name, value in solve.extra(2).items()}
+    assert work_after_ctrl_c(solve.name, (400, 400), noise=0.3, workers=2, **needed) < 1
+
+
 @pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_ends_an_endless_solve(workers):
+@pytest.mark.parametrize("shape", [(3000, 3000), (200, 200, 200)])
+def test_ctrl_c_is_heard_inside_a_long_sweep(shape, workers):
+    assert work_after_ctrl_c("denoise_tv_relaxed", shape, workers=workers) < 1
+
+
+FIRST_CALLS = {
+    "denoise_tv_wiener": "image",
+    "deconvolve": "image, np.ones((3, 3))",
+    "deblur_tv": "image, np.ones((3, 3))",
+    "inpaint_tv": "image, image > 60",
+    "find_outliers": "image",
+    "psf.gaussian": "1.0",
+}
+
+
+@pytest.mark.parametrize("names", [*itertools.pairwise(FIRST_CALLS), FIRST_CALLS], ids="+".join)
+def test_threads_may_make_their_first_calls_at_once(names):
+    calls = ", ".join(f"lambda: tvrestore.{name}({FIRST_CALLS[name]})" for name in names)
     code = f"""
-        import numpy as np, signal, tvrestore
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        def announce(progress):
-            if progress.num_iter:
-                print(flush=True)
-        tvrestore.denoise_tv_relaxed(
-            np.eye(2000), 0.1, 0, 10**12, workers={workers}, callback=announce
-        )
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np, tvrestore
+        image, calls = np.random.default_rng(0).poisson(50, (32, 32)).astype(float), [{calls}]
+        with ThreadPoolExecutor(len(calls)) as pool:
+            results = list(pool.map(lambda call: call(), calls))
+        print(all(np.array_equal(result, call()) for result, call in zip(results, calls)))
     """
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", textwrap.dedent(code)], **pipes) as process:
-        try:
-            process.stdout.readline()
-            process.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in process.communicate(timeout=120)[1]
-        finally:
-            process.kill()
-
-
-def test_it_runs_where_no_cache_can_be_written(tmp_path):
-    # A file where each cache folder would go stops even a user whom permissions do not.
-    copy = shutil.copytree(
-        PACKAGE, tmp_path / "tvrestore", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    for module in copy.rglob("__init__.py"):
-        module.with_name("__pycache__").touch()
-    (tmp_path / "home").touch()
-    home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"], str(tmp_path / "home"))
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | home
-    code = """
-        import tvrestore
-        print(tvrestore.__file__, tvrestore.denoise_tv_relaxed([0.0, 1.0], 0.2).round(1))
-    """
-    assert python(code, cwd=tmp_path, env=environment) == f"{copy / '__init__.py'} [0.2 0.8]"
-    assert not list(tmp_path.rglob("*.nbi"))
-
-
-def test_a_damaged_or_outdated_cache_is_not_used(tmp_path):
-    copy = shutil.copytree(
-        PACKAGE, tmp_path / "tvrestore", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
-    code = """
-        import tvrestore
-        from tvrestore._methods.relaxation.sweep import sweep
-        result = tvrestore.denoise_tv_relaxed([0.0, 1.0], 0.2, 0, 200)
-        print(result.round(1), "compiled" if sweep.stats.cache_misses else "loaded")
-    """
-    assert python(code, **options) == "[0.2 0.8] compiled"
-    assert python(code, **options) == "[0.2 0.8] loaded"
-    stencil = copy / "_methods/relaxation/stencil.py"  # is inlined into a kernel of another file
-    stencil.write_text(
-        stencil.read_text().replace("n, first.weight", "n, first.weight + first.weight")
-    )
-    assert python(code, **options) == "[0.4 0.6] compiled"
-    for index in tmp_path.rglob("*.nbi"):
-        index.write_bytes(index.read_bytes()[:100])
-    assert python(code, **options) == "[0.4 0.6] compiled"
-    assert python(code, **options) == "[0.4 0.6] loaded"
+    assert python(code) == "True"
 
 
 @pytest.mark.parametrize("shape", [(2000, 2000), (160, 160, 160)])

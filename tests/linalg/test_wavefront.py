@@ -34,7 +34,7 @@ def test_a_plan_does_each_update_once_and_after_all_that_it_reads(
     updates = []  # a stage is a dual step, a primal step or, at the very end, the gap
     for number, task in enumerate(tasks):
         for stage in range(2 * task.first_step, 2 * task.last_step + (task.last_step == steps)):
-            holds = (wavefront.holds_primal if stage % 2 else wavefront.holds_dual).py_func
+            holds = wavefront.holds_primal if stage % 2 else wavefront.holds_dual
             k = stage // 2 - task.first_step
             updates += [
                 ((stage, z), number) for z in range(-9, slabs + 9) if holds(task, order, k, z)

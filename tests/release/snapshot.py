@@ -1,8 +1,8 @@
 """What a release promises, as data.
 
-``python tests/release/snapshot.py COMMIT``, with that commit's ``src`` on ``PYTHONPATH``, writes the
-folder that `test_release` then holds every later commit to. Of the results, it stores those that no
-earlier release has.
+``python tests/release/snapshot.py COMMIT``, with that commit's ``src`` on ``PYTHONPATH``, writes
+the folder that `test_release` then holds every later commit to. Of the results, it stores those
+that no earlier release has.
 """
 
 import dataclasses

@@ -1,38 +1,44 @@
 """numba's options, in one place."""
 
+import contextlib
 import os
 from collections.abc import Callable
-from typing import Any, NoReturn, cast
+from types import ModuleType
+from typing import Any, NoReturn
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.types import unliteral
+from numba.core import event
 
-from .cache import cache_on_disk
+from .._cache_folders import chosen_folder, write_error
+from .._compiling import announce_end, announce_start
+from .cache import KernelFiles
+
+_private: ModuleType | None
+try:
+    from . import numba_private as _private
+except ImportError:
+    _private = None
 
 # Never `parallel=True`: numba's default threading layer aborts Python when two threads enter
 # it. Never the `nnan` or `ninf` fast-math flags: invalid pixels may hold NaN.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,  # kernels allocate nothing, so they need count no references
-}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
-# The last with which the tests have passed. A later one compiles by its own, slower, pipeline.
-_LAST_KNOWN_NUMBA = 0, 68
-if numba.version_info.short <= _LAST_KNOWN_NUMBA:
-    from .pipeline import Pipeline
+_kernels: set[Any] = set()
 
-    _OPTIONS["pipeline_class"] = Pipeline
 
-if hasattr(os, "register_at_fork"):
-    # A child forked while another thread compiles would find the lock held for ever.
-    os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
-    )
+class _Misses(event.Listener):
+    """Passes on numba's news of this package's kernels. It compiles one at a time."""
+
+    def on_start(self, news: Any) -> None:
+        if news.data["dispatcher"] in _kernels:
+            announce_start()
+
+    def on_end(self, news: Any) -> None:
+        if news.data["dispatcher"] in _kernels:
+            announce_end()
+
+
+event.register("numba:compile", _Misses())
 
 
 def _refuse(*arguments: Any) -> NoReturn:
@@ -42,25 +48,35 @@ def _refuse(*arguments: Any) -> NoReturn:
     )
 
 
+def _in_numbas_cache(function: Callable[..., Any], files: KernelFiles) -> Any:
+    """A kernel made through numba's documented interface alone."""
+    # numba names its files after this, and would miss a change in a helper or of the processor.
+    function.__qualname__ += f"_{files.digest()}"
+    first = chosen_folder() or files.source.with_name("__pycache__")
+    if os.name != "nt" or write_error(first) is None:  # or else numba would try it for ever
+        with contextlib.suppress(RuntimeError):  # it finds no folder that can be written
+            return numba.njit(cache=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls: on first use, for those types only, and cached."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    if dispatcher is function:
-        return _refuse
-    cache_on_disk(dispatcher, function)
-    return dispatcher
+    files = KernelFiles(function)
+    if _private is None:
+        dispatcher = _in_numbas_cache(function, files)
+    else:
+        dispatcher = numba.njit(**_OPTIONS, **_private.KERNEL_OPTIONS)(function)
+        _private.keep_in(files, dispatcher)
+    _kernels.add(dispatcher)
+    return _refuse if dispatcher is function else dispatcher
 
 
 def _for_kernels(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    options |= _OPTIONS | {"no_cpython_wrapper": True}
-    dispatcher: Any = numba.njit(**options)(function)
-    if dispatcher is not function:
-        # Or else numba compiles it anew for every constant that it is given.
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda kinds, named: template(
-            tuple(map(unliteral, kinds)), named
-        )
-    return cast(Callable[..., Any], dispatcher)
+    if _private is None:
+        return numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(**_OPTIONS, **_private.HELPER_OPTIONS, **options)(function)
+    _private.ignore_constants(dispatcher)
+    return dispatcher
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -15,7 +15,8 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .tracing import intrinsic, traced
@@ -81,7 +82,9 @@ def _suffix(vector: Any) -> str:
     return f"v{LANES}{vector.element.intrinsic_name}"
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def llvm_function(name: str) -> Callable[..., Any]:
+    """What emits one of LLVM's functions of vectors, given a builder and the operands."""
+
     def emit(builder: Any, *operands: Any) -> Any:
         vector = operands[0].type
         return _call(builder, f"llvm.{name}.{_suffix(vector)}", vector, list(operands))
@@ -107,6 +110,15 @@ def _pointwise(emit: Callable[..., Any]) -> Callable[..., Any]:
         return cgutils.pack_array(builder, results)
 
     return codegen
+
+
+def across_components(emit: Callable[[Any, list[Any]], list[Any]], x: SimdVector) -> Any:
+    """For an `intrinsic` whose ``emit(builder, vectors)`` gives as many vectors as it takes."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.pack_array(builder, emit(builder, cgutils.unpack_tuple(builder, values[0])))
+
+    return x(x), codegen
 
 
 for _operator, _instruction in [
@@ -144,13 +156,13 @@ def _choose(comparison: str, typing: Any, x: Any, y: Any) -> Any:
 @intrinsic
 def fma(typing: Any, x: Any, y: Any, z: Any) -> Any:
     """``x * y + z``."""
-    return _define(_llvm("fmuladd"), x, y, z)
+    return _define(llvm_function("fmuladd"), x, y, z)
 
 
 @intrinsic
 def sqrt(typing: Any, x: Any) -> Any:
     """The square root."""
-    return _define(_llvm("sqrt"), x)
+    return _define(llvm_function("sqrt"), x)
 
 
 @intrinsic
@@ -161,7 +173,7 @@ def inverse_sqrt(typing: Any, x: Any) -> Any:
     """
 
     def emit(builder: Any, vector: Any) -> Any:
-        root = _llvm("sqrt")(builder, vector)
+        root = llvm_function("sqrt")(builder, vector)
         root.fastmath.add("afn")
         root.fastmath.add("contract")
         return builder.fdiv(
@@ -174,7 +186,7 @@ def inverse_sqrt(typing: Any, x: Any) -> Any:
 @intrinsic
 def absolute(typing: Any, x: Any) -> Any:
     """The absolute value."""
-    return _define(_llvm("fabs"), x)
+    return _define(llvm_function("fabs"), x)
 
 
 @intrinsic
@@ -214,7 +226,7 @@ def dot_plus(typing: Any, x: Any, y: Any, z: Any) -> Any:
         )
         (result,) = _vectors(context, builder, z, values[2], one)
         for a, b in zip(left, right, strict=True):
-            result = _llvm("fmuladd")(builder, a, b, result)
+            result = llvm_function("fmuladd")(builder, a, b, result)
         return cgutils.pack_array(builder, [result])
 
     return one(x, y, z), codegen

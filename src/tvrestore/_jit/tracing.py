@@ -13,12 +13,11 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba import extending
-from numba.core import cgutils, types
-from numba.core.registry import cpu_target
+from numba import extending, types
+from numba.core import cgutils
 
-# numba's context and the IR builder of each trace under way; both None for one that only finds a
-# type. numba's lock keeps other threads out.
+# numba's context and the IR builder of each trace under way. One that only finds a type has the
+# typing context and no builder. numba's lock keeps other threads out.
 _traces: list[tuple[Any, Any]] = []
 
 
@@ -66,10 +65,11 @@ def _pack(item: Any) -> Value:
 
 
 def _apply(resolve: Callable[..., Any], *arguments: Any) -> Any:
-    """``resolve`` gives the signature and the code generator for some types."""
+    """``resolve`` gives the signature and the code generator, for a typing context and types."""
     context, builder = _traces[-1]
     values = [_pack(each) for each in arguments]
-    signature, generate = resolve(*(value.kind for value in values))
+    typing = context if builder is None else context.typing_context
+    signature, generate = resolve(typing, *(value.kind for value in values))
     if builder is None:
         return _unpack(signature.return_type, None)
     pairs = zip(values, signature.args, strict=True)
@@ -78,8 +78,7 @@ def _apply(resolve: Callable[..., Any], *arguments: Any) -> Any:
 
 
 @functools.cache
-def _resolve_operator(function: Any, *kinds: Any) -> Any:
-    typing = cpu_target.typing_context
+def _resolve_operator(function: Any, typing: Any, *kinds: Any) -> Any:
     kind = typing.resolve_value_type(function)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -100,25 +99,37 @@ for _name in "lt", "le", "eq", "ne", "ge", "gt", "getitem":
     setattr(Value, f"__{_name}__", _method(_name))
 
 
-class _Callable:
-    """What both a kernel and a trace can call."""
+def _teach(function: Callable[..., Any], define: Callable[..., Any]) -> None:
+    """Let kernels call ``function``, with the signature and the code that ``define`` gives."""
+    generators = {}
 
-    def __init__(self, define: Callable[..., Any], py_func: Callable[..., Any]) -> None:
-        self.for_numba, self.py_func = extending.intrinsic(define), py_func
+    @extending.type_callable(function)
+    def typer(typing: Any) -> Any:
+        def signature_for(*kinds: Any) -> Any:
+            if (found := define(typing, *kinds)) is None:
+                return None
+            generators[found[0].args] = found[1]
+            return found[0]
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.py_func(*arguments)
+        vars(signature_for)["__signature__"] = inspect.signature(function)
+        return signature_for
 
-
-@extending.typeof_impl.register(_Callable)
-def _typeof(function: _Callable, context: Any) -> Any:
-    return cpu_target.typing_context.resolve_value_type(function.for_numba)
+    @extending.lower_builtin(function, types.VarArg(types.Any))
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return generators[signature.args](context, builder, signature, values)
 
 
 def intrinsic(define: Callable[..., Any]) -> Callable[..., Any]:
     """`numba.extending.intrinsic`, for traces too."""
-    resolve = functools.cache(lambda *kinds: define(cpu_target.typing_context, *kinds))
-    return _Callable(define, functools.partial(_apply, resolve))
+    resolve = functools.cache(define)
+
+    def call(*arguments: Any) -> Any:
+        return _apply(resolve, *arguments)
+
+    call.__name__ = define.__name__
+    vars(call)["__signature__"] = inspect.signature(functools.partial(define, None))
+    _teach(call, resolve)
+    return call
 
 
 def traced(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -136,13 +147,10 @@ def traced(function: Callable[..., Any]) -> Callable[..., Any]:
         return trace(context, builder, signature.args, values).ir
 
     def define(typing: Any, *kinds: Any) -> Any:
-        return trace(None, None, kinds, [None] * len(kinds)).kind(*kinds), generate
+        return trace(typing, None, kinds, [None] * len(kinds)).kind(*kinds), generate
 
-    own, first = inspect.signature(function), inspect.Parameter.POSITIONAL_OR_KEYWORD
-    parameters = [inspect.Parameter("_typing", first), *own.parameters.values()]
-    vars(define)["__signature__"] = own.replace(parameters=parameters)
-    define.__name__ = function.__name__
-    return _Callable(define, function)
+    _teach(function, functools.cache(define))
+    return function
 
 
 def _leaves(item: Any) -> list[Value]:

@@ -7,7 +7,7 @@ halves of a vector.
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba import types
 
 from ..._jit.simd import LANES
 from ..._jit.tracing import intrinsic

@@ -1,25 +1,22 @@
 """The orthonormal DCT-II of a few pixels, for as many blocks at once as a vector has lanes."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from ..._jit.compile import subroutine
-from ..._jit.simd import LANES, load, store
+from ..._jit.simd import LANES, across_components, llvm_function, load, store
 from ..._jit.tracing import branch, intrinsic, traced
 
 
 def _combine(builder: Any, vectors: list[Any], factors: list[float]) -> Any:
     kind = vectors[0].type
-    name = f"llvm.fmuladd.v{LANES}{kind.element.intrinsic_name}"
-    fma = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
     constants = [ir.Constant(kind, [kind.element(factor)] * LANES) for factor in factors]
     result = builder.fmul(vectors[0], constants[0])
     for vector, constant in zip(vectors[1:], constants[1:], strict=True):
-        result = builder.call(fma, [vector, constant, result])
+        result = llvm_function("fmuladd")(builder, vector, constant, result)
     return result
 
 
@@ -47,24 +44,16 @@ def _inverse(builder: Any, waves: list[Any], scale: float) -> list[Any]:
     return [builder.fadd(*pair) for pair in pairs] + [builder.fsub(*pair) for pair in pairs[::-1]]
 
 
-def _across_components(emit: Callable[..., list[Any]], x: Any) -> Any:
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vectors = cgutils.unpack_tuple(builder, values[0], x.components)
-        return cgutils.pack_array(builder, emit(builder, vectors, math.sqrt(2 / x.components)))
-
-    return x(x), codegen
-
-
 @intrinsic
 def dct(typing: Any, x: Any) -> Any:
     """The transform across the components of a vector, whose number is a power of two."""
-    return _across_components(_forward, x)
+    return across_components(partial(_forward, scale=math.sqrt(2 / x.components)), x)
 
 
 @intrinsic
 def idct(typing: Any, x: Any) -> Any:
     """The inverse of `dct`."""
-    return _across_components(_inverse, x)
+    return across_components(partial(_inverse, scale=math.sqrt(2 / x.components)), x)
 
 
 @traced
