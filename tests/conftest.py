@@ -1,6 +1,6 @@
 import hypothesis
 import pytest
-from roster import everyone
+from roster import MEMBERS
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -19,13 +19,13 @@ def eager_threads(monkeypatch):
     monkeypatch.setattr("tvrestore._jit.threads._WORK_FOR_A_THREAD", 1000)
 
 
-@pytest.fixture(params=everyone(), ids=lambda member: member.name)
+@pytest.fixture(params=MEMBERS, ids=lambda member: member.name)
 def solve(request):
     """Each public solver in turn, as a `roster.Member`."""
     return request.param
 
 
-@pytest.fixture(params=[m for m in everyone() if m.denoises], ids=lambda member: member.name)
+@pytest.fixture(params=[m for m in MEMBERS if m.denoises], ids=lambda member: member.name)
 def denoise(request):
     """Each public denoiser in turn."""
     return request.param

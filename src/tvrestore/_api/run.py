@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._core.solver import Solver
-from .._pipeline.holes.fillable import refuse_unknown, warn_unfilled, with_holes
-from .._pipeline.holes.masked import without_holes
+from .._pipeline.holes import refuse_unknown, warn_unfilled, with_holes, without_holes
 from .._pipeline.images import Images
 from .._pipeline.request import Request
 from .._pipeline.restore import restore

@@ -12,7 +12,7 @@ from .._core.problem import Problem, Solution, combined
 from .._info import Info
 from .._jit.threads import Threads
 from .._linalg.arrays import Field, norm
-from .holes.fillable import reachable, warn_unfilled
+from .holes import reachable, warn_unfilled
 from .images import Images, Range, clip_within, overwrite, value_range
 from .joint import unmixed
 from .plan import Plan, Setting

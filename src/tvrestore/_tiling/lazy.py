@@ -14,7 +14,7 @@ from .._core.solver import TileNeeds
 from .._info import Info
 from .._jit.threads import Threads
 from .._linalg.diffusion import REACH
-from .._pipeline.holes.fillable import with_holes
+from .._pipeline.holes import with_holes
 from .._pipeline.images import Images
 from .._pipeline.plan import Plan
 from .._pipeline.request import Request

@@ -1,10 +1,5 @@
-"""The solvers that the shared suite holds to the library's promises.
+"""The solvers that the shared suite holds to the library's promises."""
 
-A solver joins by adding a module here with a list called ``MEMBERS``.
-"""
-
-import importlib
-import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -42,6 +37,19 @@ class Member:
         return tvrestore.restore_tiled(self.function, image, **self.arguments(image, options))
 
 
-def everyone():
-    modules = (f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__))
-    return [member for name in modules for member in importlib.import_module(name).MEMBERS]
+def _slight_blur(ndim):
+    return {"psf": tvrestore.psf.gaussian(0.6, max(ndim, 1))}
+
+
+MEMBERS = [
+    Member("denoise_tv_relaxed", keeps_range=True, certified=True, exact_tiles=True),
+    Member("denoise_tv_high_order", certified=True, exact_tiles=True),
+    Member("denoise_tv_split_bregman", keeps_range=True, certified=True),
+    Member("denoise_tv_newton", keeps_range=True, certified=True, tuned=("beta",)),
+    Member("denoise_elastica", tuned=("curvature",)),
+    Member("denoise_tv_wiener", tuned=("blend",)),
+    Member("deblur_tv", denoises=False, extra=_slight_blur),
+    Member(
+        "deconvolve", denoises=False, counts_photons=True, tuned=("background",), extra=_slight_blur
+    ),
+]

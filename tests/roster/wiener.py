@@ -1,3 +1,0 @@
-from . import Member
-
-MEMBERS = [Member("denoise_tv_wiener", tuned=("blend",))]
