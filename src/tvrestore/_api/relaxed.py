@@ -38,11 +38,6 @@ def _fixed_steps(method: str, relaxation: float | None, step: float | None) -> F
     return Fixed(method == "dual", relaxation, step)
 
 
-def _run(request: Request, solver: Relaxation) -> Any:
-    suited = solver.suited_to(request.source.image_shape, request.stop, request.return_info)
-    return run(request, suited, RULES)
-
-
 @labelled
 @documented
 def denoise_tv_relaxed(
@@ -127,7 +122,7 @@ def denoise_tv_relaxed(
         preserve_range, dtype, workers, callback, return_info,
     )  # fmt: skip
     solver = Relaxation(fixed, flag("isotropic", isotropic))
-    return _run(request, solver)
+    return run(request, solver, RULES)
 
 
 @labelled
@@ -210,4 +205,4 @@ def denoise_tv_high_order(
         image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
         preserve_range, dtype, workers, callback, return_info,
     )  # fmt: skip
-    return _run(request, solver)
+    return run(request, solver, RULES)

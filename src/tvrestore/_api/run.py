@@ -36,6 +36,11 @@ def run(
     ``solver`` is one for all channels or one for each, and ``rules`` are those that ``weight`` may
     name. A ``refinement`` tunes another option when ``weight`` is a number.
     """
+    call = request.source.image_shape, request.stop, request.return_info
+    if isinstance(solver, Solver):
+        solver = solver.suited_to(*call)
+    else:
+        solver = [each.suited_to(*call) for each in solver]
     if refinement is None and isinstance(solver, Solver):
         result = restore_plain(request, solver)
         if result is not None:

@@ -100,6 +100,13 @@ class Solver(ABC):
     def traits(self) -> Traits:
         return Traits()
 
+    def suited_to(self, shape: tuple[int, ...], stop: StopRule, proves: bool) -> "Solver":
+        """A better solver of the same model for such a call, if there is one. It is asked once.
+
+        Unless the call ``proves``, nobody will read `Solution.distance`.
+        """
+        return self
+
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:  # noqa: B027
         """Refuse, before any work, an image or tile that these options cannot solve."""
 

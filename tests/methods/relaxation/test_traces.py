@@ -19,6 +19,7 @@ from tvrestore import (
     denoise_elastica,
     denoise_tv_high_order,
     denoise_tv_relaxed,
+    denoise_tv_wiener,
     restore_tiled,
 )
 from tvrestore._core.problem import Problem
@@ -212,6 +213,15 @@ def test_tiles_of_a_long_trace_leave_no_seam(weight, seam):
     tiled, info = restore_tiled(denoise_tv_relaxed, trace, weight, chunks=40_000, return_info=True)
     assert (tiled.numblocks, info.num_iter) == ((5,), None)
     assert_allclose(tiled.compute(), denoise_tv_relaxed(trace, weight), atol=seam, rtol=0)
+
+
+def test_a_stage_of_another_solver_is_exact_too_also_in_tiles():
+    trace = noisy(steps(50_000), 0.1)
+    whole, info = denoise_tv_wiener(trace, 0.5, return_info=True)
+    assert (info.num_iter, info.gap) == (1, 0)
+    tuned = {"noise": info.noise, "blend": info.blend}
+    tiled = restore_tiled(denoise_tv_wiener, trace, 0.5, chunks=25_000, **tuned)
+    assert_allclose(tiled.compute(), whole, atol=1e-5, rtol=0)
 
 
 def test_a_callback_cancels_one_long_trace(monkeypatch):

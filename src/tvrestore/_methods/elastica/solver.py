@@ -6,7 +6,7 @@ model".
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,10 @@ class Elastica(Solver):
     method: str
     curvature: float | None = None
     parameters: Penalties | None = None
+    tv: Solver = _TOTAL_VARIATION
+
+    def suited_to(self, shape: tuple[int, ...], stop: StopRule, proves: bool) -> "Elastica":
+        return replace(self, tv=self.tv.suited_to(shape, stop, proves))
 
     @property
     def _plain(self) -> bool:
@@ -62,7 +66,7 @@ class Elastica(Solver):
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
         if self._plain:
-            return _TOTAL_VARIATION.solve(problem, stop)
+            return self.tv.solve(problem, stop)
         real = problem.data.dtype
         values = problem.data if problem.valid is None else np.where(problem.valid, problem.data, 0)
         magnitude = max(float(values.max()), -float(values.min()))
@@ -112,7 +116,7 @@ class Elastica(Solver):
         return Traits(("gap", "residual"), keeps_range=True) if self._plain else Traits()
 
     def trial(self, strength: float) -> StopRule:
-        return _TOTAL_VARIATION.trial(strength) if self._plain else StopRule(0.0, 13 * _BATCH)
+        return self.tv.trial(strength) if self._plain else StopRule(0.0, 13 * _BATCH)
 
     def tuned(self, weight: float) -> dict[str, float]:
         return {"curvature": self.curvature or 0.0}

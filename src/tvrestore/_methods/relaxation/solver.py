@@ -45,8 +45,6 @@ class Relaxation(Solver):
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
         # With `eps=0` the result may depend on the iteration count alone, as tiles need.
         plain = self.fixed is None and not self.balance
-        if not stop.for_tiles and (direct := self.suited_to(problem.shape, stop)) is not self:
-            return direct.solve(problem, stop)
         if plain and stop.eps and not stop.for_tiles and worth_coarsening(problem):
             if len(problem.data) > 1:
                 return solve_each(problem, stop, self.solve)
@@ -61,7 +59,7 @@ class Relaxation(Solver):
         state.release()
         return solution
 
-    def suited_to(self, shape: tuple[int, ...], stop: StopRule, proves: bool = True) -> Solver:
+    def suited_to(self, shape: tuple[int, ...], stop: StopRule, proves: bool) -> Solver:
         """The direct method where it can stand in for this one, or else this one."""
         plain = self.fixed is None and not self.balance
         suits = plain and stop.eps and stop.max_num_iter and is_trace(shape)

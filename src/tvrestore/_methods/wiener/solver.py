@@ -16,7 +16,6 @@ from .stages import ONLY_TV, Blend, estimates, pilots, prepared, reach
 
 TV = Relaxation()
 
-_TRAITS = Traits(("gap",), needs_noise=True, tiles="exact")
 _DONE = 0.2, 0.4, 0.7, 1.0  # the share of the time that has passed after each estimate
 _DEEPEST = 0.75  # of the way from the TV result to black: 6 dB
 _FIELDS = 7  # that the later stages hold at once
@@ -48,11 +47,15 @@ class Wiener(Solver):
     sigma: float = 0.0
     autocorrelation: tuple[Lags, ...] = ()
     black: float | None = None
+    tv: Solver = TV
+
+    def suited_to(self, shape: tuple[int, ...], stop: StopRule, proves: bool) -> "Wiener":
+        return replace(self, tv=self.tv.suited_to(shape, stop, proves=False))
 
     def solve(self, problem: Problem, stop: StopRule) -> Solution:
         progress = problem.threads.progress
         with progress.stage(0, _DONE[0]):
-            solution = replace(TV.solve(problem, stop), distance=None)
+            solution = replace(self.tv.solve(problem, stop), distance=None)
         if self.blend is None or self.sigma == 0:
             return solution
         sigma = self.strength * self.sigma * problem.scale
@@ -71,18 +74,18 @@ class Wiener(Solver):
 
     @property
     def traits(self) -> Traits:
-        return _TRAITS
+        return Traits(("gap",), needs_noise=True, tiles=self.tv.traits.tiles)
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
-        TV.check(shape, spacing)
+        self.tv.check(shape, spacing)
 
     def trial(self, strength: float) -> StopRule:
-        return TV.trial(strength)
+        return self.tv.trial(strength)
 
     def tile_needs(
         self, spacing: tuple[float, ...], num_iter: int, strength: float | None, itemsize: int
     ) -> TileNeeds:
-        first = TV.tile_needs(spacing, num_iter, strength, itemsize)
+        first = self.tv.tile_needs(spacing, num_iter, strength, itemsize)
         halo = tuple(own + reach(step) for own, step in zip(first.halo, spacing, strict=True))
         return TileNeeds(halo, max(first.bytes_per_pixel, _FIELDS * itemsize))
 
