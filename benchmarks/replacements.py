@@ -49,7 +49,7 @@ def main():
         ),
         "pruned Fourier transform, in deconvolve": (
             partial(tv.deconvolve, blurred, blur, 0.1),
-            "tvrestore._linalg.blur.windowed._MIN_WIDTH",
+            "tvrestore._linalg.blur.convolution._MIN_WIDTH",
             10**9,
         ),
         "conjugate gradients, in denoise_tv_newton": (

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._linalg.arrays import Field
 from .._linalg.blur.operators import OperatorBlur
+from .._linalg.blur.padding import Padding
 from .._linalg.blur.psf import Psf, checked_psf, profiles_of
 from .._pipeline.source import Source
 from .._warnings import warn
@@ -18,21 +19,21 @@ _FEWEST_PLANES = 7  # a shorter kernel is a simple shape, such as a box, and end
 _MAX_NEGATIVE = 0.05  # of a PSF's sum: so much may be left by resampling or noise, and is dropped
 
 
-def _one(psf: Any) -> Given:
+def _one(psf: Any, shape: tuple[int, ...]) -> Given:
     sparse = sys.modules.get("scipy.sparse")  # if it is not loaded, nothing can be of its types
     if sparse is not None and (sparse.issparse(psf) or hasattr(psf, "matvec")):
         from scipy.sparse.linalg import aslinearoperator
 
-        return OperatorBlur(aslinearoperator(psf))
+        return OperatorBlur(aslinearoperator(psf), Padding.none(shape))
     return checked_psf("psf", psf)
 
 
-def _given(psf: Any, has_channels: bool) -> tuple[Given, ...]:
+def _given(psf: Any, has_channels: bool, shape: tuple[int, ...]) -> tuple[Given, ...]:
     """One checked array or operator; or, from a list of them, one for each channel."""
     listed = has_channels and isinstance(psf, list | tuple) and len(psf) > 0
     if listed and all(len(getattr(item, "shape", ())) for item in psf):
-        return tuple(map(_one, psf))
-    return (_one(psf),)
+        return tuple(_one(item, shape) for item in psf)
+    return (_one(psf, shape),)
 
 
 def _by_channel(
@@ -66,7 +67,7 @@ def _psf(array: Field, ndim: int, channel: int | None) -> Psf:
 def blurs_for(psf: Any, source: Source) -> tuple[Psf | OperatorBlur, ...]:
     """One blur for all channels, or one for each."""
     smoothed, channel, count = source.layout.smoothed, source.layout.channel, source.num_channels
-    given, ndim = _given(psf, channel is not None), source.image.ndim
+    given, ndim = _given(psf, channel is not None, source.image_shape), source.image.ndim
     parts: Any = given
     if len(given) == 1 and isinstance(given[0], np.ndarray):
         parts = _by_channel(given[0], ndim, smoothed, channel, count)

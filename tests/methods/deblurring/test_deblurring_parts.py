@@ -5,13 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import signal, sparse
 
 from benchmarks.bregman_tables import BLURS, IMAGES, steps
 from tvrestore._jit.threads import Threads
 from tvrestore._linalg.anderson import AndersonAcceleration
-from tvrestore._linalg.blur.operators import Convolution
-from tvrestore._linalg.blur.padding import Padding
+from tvrestore._linalg.blur.convolution import blur_under
 from tvrestore._linalg.blur.psf import Psf
 from tvrestore._linalg.multigrid import Multigrid
 from tvrestore._linalg.sparse_differences import gradient
@@ -47,13 +46,18 @@ def test_both_linear_steps_agree_with_numpy(grid, real, rho):
     size=st.tuples(st.integers(1, 6), st.integers(1, 8)),
     boundary=st.sampled_from(["unknown", "reflect", "wrap"]),
 )
-def test_a_convolution_has_its_adjoint(shape, size, boundary):
+def test_a_blur_is_a_convolution_and_has_its_adjoint(shape, size, boundary):
     rng = np.random.default_rng(0)
     kernel = Psf.of(rng.random(size))
-    padding = Padding(shape, ((0, 0), (0, 0)) if boundary == "wrap" else kernel.reach)
-    blur = Convolution(kernel, padding, boundary, Threads())
-    u, image = rng.random(padding.extended if boundary == "unknown" else shape), rng.random(shape)
-    assert np.vdot(blur.forward(u), image) == pytest.approx(np.vdot(u, blur.adjoint(image)))
+    blur = blur_under(boundary, kernel, shape, np.float64, Threads())
+    u, image = rng.random(blur.padding.extended), rng.random(shape)
+    blurred, back = np.empty_like(image), np.empty_like(u)
+    blur.forward(u, blurred)
+    blur.adjoint(image, back)
+    mode = {"reflect": "symmetric", "wrap": "wrap"}.get(boundary)
+    scene = np.pad(u, kernel.reach, mode) if mode else u
+    assert_allclose(blurred, signal.convolve(scene, kernel.values, "valid", "direct"))
+    assert np.vdot(blurred, image) == pytest.approx(np.vdot(u, back))
 
 
 def test_v_cycles_solve_a_stiff_system_quickly():

@@ -10,9 +10,9 @@ from scipy import ndimage, signal
 
 from tvrestore import NoiseModel, deconvolve
 from tvrestore._jit.threads import Threads
+from tvrestore._linalg.blur.convolution import blur_within
 from tvrestore._linalg.blur.padding import Padding
 from tvrestore._linalg.blur.psf import Psf
-from tvrestore._linalg.blur.windowed import blur_within
 from tvrestore._linalg.fourier.butterflies import quickest_length, radices_of
 
 AXIS = st.tuples(st.integers(1, 37), st.integers(1, 24), st.integers(0, 5), st.integers(0, 5))

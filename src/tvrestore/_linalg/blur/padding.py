@@ -21,6 +21,11 @@ class Padding:
     shape: tuple[int, ...]
     reach: tuple[tuple[int, int], ...]
 
+    @classmethod
+    def none(cls, shape: tuple[int, ...]) -> "Padding":
+        """An image without a margin."""
+        return cls(shape, ((0, 0),) * len(shape))
+
     @property
     def extended(self) -> tuple[int, ...]:
         """The shape with the margin."""

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..._jit.threads import Threads
 from ..arrays import Field
+from .base import Blur
 from .binning import along, binned_psf, interpolation
+from .convolution import blur_within, on_grid
 from .padding import Padding
 from .psf import Psf, profiles_of
-from .windowed import WindowedBlur, blur_within, on_grid
 
 _STEP = 4  # pixels between the nodes of the coarse grid
 # The share of the PSF's energy that may be lost along each axis, as fine rings far from the focus.
@@ -93,7 +94,7 @@ class _Nodes:
         fine += (self._down @ np.ascontiguousarray(rows)).reshape(fine.shape)
 
 
-class TwoScaleBlur(WindowedBlur):
+class TwoScaleBlur(Blur):
     def __init__(self, near: Psf, far: Psf, padding: Padding, real: Any, threads: Threads) -> None:
         self.padding, self._near = padding, blur_within(near, padding, real, threads)
         before = [pair[0] for pair in padding.reach]
@@ -115,7 +116,7 @@ class TwoScaleBlur(WindowedBlur):
         self._scene.add_to(scene)
 
 
-def quick_blur_within(psf: Psf, padding: Padding, real: Any, threads: Threads) -> WindowedBlur:
+def quick_blur_within(psf: Psf, padding: Padding, real: Any, threads: Threads) -> Blur:
     """As `blur_within`, but on two scales where that saves much and changes little."""
     size = math.prod(on_grid(psf, padding)[1])
     if (

@@ -10,7 +10,8 @@ from ..._core.problem import Problem, Solution, solve_each
 from ..._core.solver import Solver, TileNeeds, Traits, default_crop
 from ..._core.stop_rule import StopRule
 from ..._linalg.arrays import Field
-from ..._linalg.blur.operators import Convolution, OperatorBlur
+from ..._linalg.blur.convolution import blur_under
+from ..._linalg.blur.operators import OperatorBlur
 from ..._linalg.blur.padding import Padding
 from ..._linalg.blur.psf import Psf
 from ..._linalg.multigrid import bytes_for_multigrid, max_for_multigrid, refuse_large
@@ -107,35 +108,30 @@ class Deblurring(Solver):
             return np.float64
         return np.float32 if stop.eps >= self.traits.float32_eps else real
 
-    def _padding(self, shape: tuple[int, ...]) -> Padding:
+    def _padding(self, psf: Psf, shape: tuple[int, ...]) -> Padding:
         """The image with the margin that the blur sees."""
-        blur = self.blur
-        if isinstance(blur, OperatorBlur) or self.boundary == "wrap":
-            return Padding(shape, ((0, 0),) * len(shape))
-        caps = zip(blur.reach, self.max_reach or blur.values.shape, strict=True)
+        if self.boundary == "wrap":
+            return Padding.none(shape)
+        caps = zip(psf.reach, self.max_reach or psf.values.shape, strict=True)
         return Padding(shape, tuple((min(a, cap), min(b, cap)) for (a, b), cap in caps))
 
     def setup(self, scaled: Normalised) -> Setup:
         """For the multigrid methods."""
-        blur, padding = self.blur, self._padding(scaled.data.shape)
-        krylov = self.krylov
-        periodic, target = self.boundary == "wrap", scaled.data
-        if isinstance(blur, OperatorBlur):
+        given, target, periodic = self.blur, scaled.data, self.boundary == "wrap"
+        if isinstance(given, OperatorBlur):
             # The scene is centred, and this blur may not keep the constant that was taken out.
-            target = target + scaled.zero * (blur.forward(np.ones(target.shape)) - 1)
-            return Setup(scaled, blur, target, padding, periodic, self.isotropic, 0.0, krylov)
-        convolution = Convolution(blur, padding, self.boundary, scaled.threads)
-        if self.boundary == "reflect":
-            padding = Padding(padding.shape, ((0, 0),) * len(padding.shape))
-        slope = 0.0 if self.stabilizer == "diagonal" else five_point_slope(blur)
-        return Setup(scaled, convolution, target, padding, periodic, self.isotropic, slope, krylov)
+            target = target + scaled.zero * (given.row_sums().reshape(target.shape) - 1)
+            return Setup(scaled, given, target, periodic, self.isotropic, 0.0, self.krylov)
+        blur = blur_under(self.boundary, given, target.shape, np.float64, scaled.threads)
+        slope = 0.0 if self.stabilizer == "diagonal" else five_point_slope(given)
+        return Setup(scaled, blur, target, periodic, self.isotropic, slope, self.krylov)
 
     def _scheme(self, scaled: Normalised, stop: StopRule) -> FourierADMM | Stabilized:
         """The iteration, at its start."""
         blur = self.blur
         if self.method == "spectral":
             assert isinstance(blur, Psf)
-            padding = self._padding(scaled.data.shape)
+            padding = self._padding(blur, scaled.data.shape)
             return FourierADMM(scaled, blur, padding, self.boundary, self.isotropic, stop.eps)
         if self.method == "amg":
             return StabilizedBregman(self.setup(scaled))

@@ -13,8 +13,7 @@ import numpy as np
 
 from ..._linalg.anderson import AndersonAcceleration
 from ..._linalg.arrays import Field, inner
-from ..._linalg.blur.operators import Blur
-from ..._linalg.blur.padding import Padding
+from ..._linalg.blur.base import Blur
 from ..._linalg.multigrid import Multigrid
 from ..._linalg.neighbor_mask import flagged_neighbor_mask
 from ..._linalg.sparse_differences import gradient
@@ -30,14 +29,13 @@ _ROUNDING = 1e-12  # of the contrast: a residual this small is not worth reducin
 class Setup:
     """What both schemes start from.
 
-    ``padding`` has a margin where the unknowns go beyond the image. ``target`` is ``f``, and
-    ``slope`` the ``q`` of the stabiliser, which is multiplied by ``damping``.
+    The unknowns are the scene of the ``blur``. ``target`` is ``f``, and ``slope`` the ``q`` of the
+    stabiliser, which is multiplied by ``damping``.
     """
 
     scaled: Normalised
     blur: Blur
     target: Field
-    padding: Padding
     periodic: bool
     isotropic: bool
     slope: float
@@ -55,7 +53,7 @@ class Stabilized(ABC):
     def __init__(self, setup: Setup, extra_fields: int) -> None:
         from scipy import sparse
 
-        self._setup, scaled, padding = setup, setup.scaled, setup.padding
+        self._setup, scaled, padding = setup, setup.scaled, setup.blur.padding
         self._shape = shape = padding.extended
         self._mask = 1.0 if scaled.valid is None else scaled.valid
         self._weight_map = (
@@ -64,7 +62,7 @@ class Stabilized(ABC):
         self._gradient = gradient(shape, scaled.spacing, periodic=setup.periodic)
         unit = gradient(shape, (1.0,) * len(shape), periodic=setup.periodic)
         self._base = setup.damping * stabilizer(self._normal, unit.T @ unit, setup.slope)
-        self._back = setup.blur.adjoint(setup.target * self._mask).ravel()
+        self._back = self._adjoint(setup.target)
         self._stiffness = float(self._base.diagonal().mean())
 
         fields = np.zeros((1 + extra_fields + bool(scaled.bounds), math.prod(shape)))
@@ -85,10 +83,20 @@ class Stabilized(ABC):
         self._first: float | None = None
         self._latest = 0.0
 
+    def _forward(self, u: Field) -> Field:
+        image = np.empty(self._setup.target.shape)
+        self._setup.blur.forward(u.reshape(self._shape), image)
+        return image
+
+    def _adjoint(self, image: Field) -> Field:
+        """``K'M image``."""
+        scene = np.empty(self._shape)
+        self._setup.blur.adjoint(image * self._mask, scene)
+        return scene.ravel()
+
     def _normal(self, u: Field) -> Field:
-        blur = self._setup.blur
         self._setup.scaled.threads.progress.tick()
-        return blur.adjoint(blur.forward(u.reshape(self._shape)) * self._mask).ravel()
+        return self._adjoint(self._forward(u))
 
     @abstractmethod
     def _linearised(self) -> tuple[Multigrid, Field]:
@@ -125,20 +133,19 @@ class Stabilized(ABC):
 
     def prediction(self) -> Field:
         """``K u``."""
-        setup = self._setup
-        return setup.blur.forward(self._u.reshape(self._shape)) - setup.target + setup.scaled.data
+        return self._forward(self._u) - self._setup.target + self._setup.scaled.data
 
     @property
     def image(self) -> Field:
         """``u`` without the padding."""
-        return self._u.reshape(self._shape)[self._setup.padding.inside]
+        return self._u.reshape(self._shape)[self._setup.blur.padding.inside]
 
 
 class StabilizedBregman(Stabilized):
     """Split Bregman: ``R = rho D'D`` and ``r = rho D'(d - b)``. The matrix never changes."""
 
     def __init__(self, setup: Setup) -> None:
-        super().__init__(setup, len(setup.padding.shape))
+        super().__init__(setup, setup.target.ndim)
         scaled, everywhere = setup.scaled, np.ones(self._shape, bool)
         self._splitting = Splitting(
             self._shape,

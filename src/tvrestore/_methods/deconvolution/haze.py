@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from ..._jit.threads import Threads
 from ..._linalg.arrays import Field
 from ..._linalg.blur.binning import binned_psf
+from ..._linalg.blur.convolution import blur_within
 from ..._linalg.blur.padding import Padding
 from ..._linalg.blur.psf import Psf
-from ..._linalg.blur.windowed import blur_within
 from .iteration import RichardsonLucy
 
 _HAZY = 0.5  # the share of a PSF's light that lies outside its core, from which haze matters

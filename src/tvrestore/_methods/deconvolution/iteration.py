@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from ..._jit.simd import LANES
 from ..._jit.threads import Threads
 from ..._linalg.arrays import Field, aligned, round_up, strides_of
-from ..._linalg.blur.windowed import WindowedBlur
+from ..._linalg.blur.base import Blur
 from ..._linalg.neighbor_mask import neighbor_mask
 from . import steps
 
@@ -47,7 +47,7 @@ class RichardsonLucy:
 
     def __init__(
         self,
-        blur: WindowedBlur,
+        blur: Blur,
         counts: Field,
         valid: NDArray[np.bool_] | None,
         background: float,

@@ -11,10 +11,11 @@ from ..._core.problem import Problem, Solution, solve_each
 from ..._core.solver import Solver, TileNeeds, Traits
 from ..._core.stop_rule import StopRule
 from ..._jit.threads import Threads
+from ..._linalg.blur.base import Blur
+from ..._linalg.blur.convolution import blur_under
 from ..._linalg.blur.padding import Padding
 from ..._linalg.blur.psf import Psf
 from ..._linalg.blur.two_scale import quick_blur_within
-from ..._linalg.blur.windowed import MirroredBlur, PeriodicBlur, WindowedBlur, blur_within
 from ..._linalg.rows import MAX_AXES
 from .defects import Defects, find_defects
 from .haze import is_hazy
@@ -67,14 +68,9 @@ class Deconvolution(Solver):
     least_noise: float = 0.0  # in the image's units. No smaller step is a defect.
     idle: bool = False
 
-    def blur(self, shape: tuple[int, ...], real: Any, threads: Threads) -> WindowedBlur:
-        if self.boundary == "wrap":
-            bare = Padding(shape, ((0, 0),) * len(shape))
-            return PeriodicBlur(self.psf, shape, bare, real, threads)
-        if self.boundary == "reflect":
-            return MirroredBlur(
-                blur_within(self.psf, Padding(shape, self.psf.reach), real, threads)
-            )
+    def blur(self, shape: tuple[int, ...], real: Any, threads: Threads) -> Blur:
+        if self.boundary != "unknown":
+            return blur_under(self.boundary, self.psf, shape, real, threads)
         return quick_blur_within(self.psf, Padding(shape, margin_of(self.psf)), real, threads)
 
     def defects(self, problem: Problem) -> Defects:
@@ -86,7 +82,7 @@ class Deconvolution(Solver):
         each = [find_defects(light, floor, self.psf) for light in lights]
         return Defects(*map(np.stack, zip(*each, strict=True)))
 
-    def start(self, blur: WindowedBlur, problem: Problem, real: Any) -> RichardsonLucy:
+    def start(self, blur: Blur, problem: Problem, real: Any) -> RichardsonLucy:
         """The iteration for a stack of one."""
         assert self.photons is not None
         counts, floor = self.photons.counts(problem, real), self.photons.floor
@@ -100,9 +96,7 @@ class Deconvolution(Solver):
         blur = self.blur(problem.shape, real, problem.threads)
         return solve_each(problem, stop, partial(self._solve_one, blur, real))
 
-    def _solve_one(
-        self, blur: WindowedBlur, real: Any, problem: Problem, stop: StopRule
-    ) -> Solution:
+    def _solve_one(self, blur: Blur, real: Any, problem: Problem, stop: StopRule) -> Solution:
         assert self.photons is not None
         if not problem.num_valid:
             return Solution(problem.data.copy(), 0, 0.0)

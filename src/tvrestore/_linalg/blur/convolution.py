@@ -1,7 +1,6 @@
-"""A blur from a scene to the image that a camera cuts out of it, and its adjoint."""
+"""The blur of a point-spread function, by Fourier transforms."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,6 +13,7 @@ from ..arrays import Field, aligned, round_up
 from ..fourier import pruned
 from ..fourier.butterflies import POINT, plan_for, quickest_length
 from ..fourier.real import filtered
+from .base import Blur
 from .padding import Padding
 from .psf import Psf
 
@@ -21,18 +21,6 @@ _COST = 3  # of a pass over the grid, in pixel updates
 _MIN_WIDTH = 4  # pixels along the last axis. A narrower image would leave most lanes empty.
 
 Shape = tuple[int, ...]
-
-
-class WindowedBlur(ABC):
-    """Both directions fill a contiguous array. ``padding`` places the image in the scene."""
-
-    padding: Padding
-
-    @abstractmethod
-    def forward(self, scene: Field, image: Field) -> None: ...
-
-    @abstractmethod
-    def adjoint(self, image: Field, scene: Field) -> None: ...
 
 
 def on_grid(psf: Psf, padding: Padding) -> tuple[Psf, Shape]:
@@ -48,7 +36,7 @@ def on_grid(psf: Psf, padding: Padding) -> tuple[Psf, Shape]:
     return Psf(psf.values[tuple(window)], tuple(centre)), tuple(grid)
 
 
-class PeriodicBlur(WindowedBlur):
+class PeriodicBlur(Blur):
     """By SciPy's transforms, on any grid. Scene and image lie in its first corner."""
 
     def __init__(self, psf: Psf, grid: Shape, padding: Padding, real: Any, threads: Threads):
@@ -80,7 +68,7 @@ def _gains(psf: Psf, grid: Shape, real: Any) -> Field:
     return gains
 
 
-class PrunedBlur(WindowedBlur):
+class PrunedBlur(Blur):
     """As `PeriodicBlur`, for two or three axes whose lengths have no prime factor above 5."""
 
     def __init__(self, psf: Psf, grid: Shape, padding: Padding, real: Any, threads: Threads):
@@ -118,12 +106,11 @@ class PrunedBlur(WindowedBlur):
         self._apply(image, scene, -1)
 
 
-class MirroredBlur(WindowedBlur):
+class MirroredBlur(Blur):
     """A blur whose margin holds the mirror image, so that the scene is as large as the image."""
 
-    def __init__(self, blur: WindowedBlur) -> None:
-        shape = blur.padding.shape
-        self.padding, self._blur = Padding(shape, ((0, 0),) * len(shape)), blur
+    def __init__(self, blur: Blur) -> None:
+        self.padding, self._blur = Padding.none(blur.padding.shape), blur
 
     def forward(self, scene: Field, image: Field) -> None:
         outer = self._blur.padding
@@ -137,8 +124,16 @@ class MirroredBlur(WindowedBlur):
         scene[...] = extended[outer.inside]
 
 
-def blur_within(psf: Psf, padding: Padding, real: Any, threads: Threads) -> WindowedBlur:
+def blur_within(psf: Psf, padding: Padding, real: Any, threads: Threads) -> Blur:
     """The blur of a scene that is dark beyond its margin, however far the PSF reaches."""
     part, grid = on_grid(psf, padding)
     suits = len(grid) in (2, 3) and grid[-1] >= _MIN_WIDTH
     return (PrunedBlur if suits else PeriodicBlur)(part, grid, padding, real, threads)
+
+
+def blur_under(boundary: str, psf: Psf, shape: Shape, real: Any, threads: Threads) -> Blur:
+    """The blur of an image. If its boundary is "unknown", the scene has all that the PSF sees."""
+    if boundary == "wrap":
+        return PeriodicBlur(psf, shape, Padding.none(shape), real, threads)
+    blur = blur_within(psf, Padding(shape, psf.reach), real, threads)
+    return MirroredBlur(blur) if boundary == "reflect" else blur
