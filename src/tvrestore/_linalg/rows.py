@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._jit.compile import inline
 from .._jit.simd import LANES, maximum
 from .._jit.threads import Threads
 from .._jit.tracing import branch, traced
@@ -19,10 +20,10 @@ _BLOCK = 2**15  # pixels in one task, whatever the number of threads, so that su
 
 
 @traced
-def row_offsets(shape: Any, row: int) -> Any:
+def _row_offsets(shape: Any, row: int) -> Any:
     """The offsets to the next and previous pixel along each axis.
 
-    Along the last axis they hold for the inside of the row. See `at_ends`.
+    Along the last axis they hold for the inside of the row. See `_at_ends`.
     """
     offsets, stride = [(1, -1)], shape[-1]
     for length in shape[-2::-1]:
@@ -42,17 +43,36 @@ def _wrapped(place: int, length: int) -> Any:
 
 
 @traced
-def is_inside(column: int, width: int) -> bool:
+def _is_inside(column: int, width: int) -> bool:
     """Whether a whole vector at ``column`` touches neither end of its row."""
     return (column > 0) & (column + LANES < width)
 
 
 @traced
-def at_ends(ahead: Any, behind: Any, column: int, width: int) -> Any:
+def _at_ends(ahead: Any, behind: Any, column: int, width: int) -> Any:
     """The offsets and number of pixels to take at a ``column`` that is not inside."""
     forward, backward = _wrapped(column, width)
     count = branch(column, lambda: maximum(width - 1 - column, 1), lambda: 1)
     return (*ahead[:-1], forward), (*behind[:-1], backward), count
+
+
+@inline
+def along_row(visit: Any, shape: Any, row: int, given: Any, sums: Any) -> Any:
+    """``sums = visit(at, count, ahead, behind, given, sums)`` for each run of pixels in a row.
+
+    Away from its ends, the compiler sees that ``count`` is a whole vector.
+    """
+    ahead, behind = _row_offsets(shape, row)
+    column, width = 0, shape[-1]
+    while column < width:
+        at, count = row * width + column, LANES
+        if _is_inside(column, width):
+            sums = visit(at, LANES, ahead, behind, given, sums)
+        else:
+            after, before, count = _at_ends(ahead, behind, column, width)
+            sums = visit(at, count, after, before, given, sums)
+        column += count
+    return sums
 
 
 def pointwise(

@@ -23,7 +23,7 @@ from .._jit.simd import (
     where_bits,
 )
 from .._jit.tracing import branch, traced
-from .rows import at_ends, is_inside, row_offsets
+from .rows import along_row
 
 _TINY = 1e-30
 
@@ -70,7 +70,8 @@ def map_at(weight_map: Any, at: int, count: int, stencil: Stencil) -> Any:
 
 
 @traced
-def _shrink(at: int, count: int, ahead: Any, fields: Any, stencil: Stencil, steps: Any) -> Any:
+def _shrink(at: int, count: int, ahead: Any, behind: Any, given: Any, sums: Any) -> Any:
+    fields, stencil, steps = given
     u, state, d_minus_b, neighbors, weight_map = fields
     radius, relaxation, rescale = steps
     flags, weight = load(neighbors, at, HERE, count), map_at(weight_map, at, count, stencil)
@@ -85,7 +86,8 @@ def _shrink(at: int, count: int, ahead: Any, fields: Any, stencil: Stencil, step
     store(state, at, stencil.parts, count, d + b * rescale)
     store(d_minus_b, at, stencil.parts, count, d - b * rescale)
     change = b - before
-    return dot(misfit, misfit), dot(change, change), weight * magnitude(present, stencil.isotropic)
+    length = weight * magnitude(present, stencil.isotropic)
+    return sums[0] + dot(misfit, misfit), sums[1] + dot(change, change), sums[2] + length
 
 
 @kernel
@@ -111,20 +113,10 @@ def shrink(
         pointer(neighbors, 0),
         pointer(weight_map, 0),
     )
-    width, misfit, moved, variation = stencil.shape[-1], 0.0, 0.0, 0.0
+    zero, given = load(fields[0], 0, HERE, 0), (fields, stencil, steps)
+    misfit, moved, variation = 0.0, 0.0, 0.0
     for row in range(first, last):
-        ahead, behind = row_offsets(stencil.shape, row)
-        squares = moves = lengths = load(fields[0], 0, HERE, 0)
-        column = 0
-        while column < width:
-            at, count = row * width + column, LANES
-            if is_inside(column, width):
-                square, move, length = _shrink(at, LANES, ahead, fields, stencil, steps)
-            else:
-                wrapped, _, count = at_ends(ahead, behind, column, width)
-                square, move, length = _shrink(at, count, wrapped, fields, stencil, steps)
-            squares, moves, lengths = squares + square, moves + move, lengths + length
-            column += count
+        squares, moves, lengths = along_row(_shrink, stencil.shape, row, given, (zero, zero, zero))
         misfit, moved = misfit + sum_lanes(squares), moved + sum_lanes(moves)
         variation += sum_lanes(lengths)
     return misfit, moved, variation
@@ -138,20 +130,15 @@ def adjoint(field: Any, at: int, count: int, behind: Any, stencil: Stencil) -> A
     return dot(change, stencil.factors)
 
 
+@traced
+def _pull(at: int, count: int, ahead: Any, behind: Any, given: Any, sums: None) -> None:
+    target, field, stencil, penalty = given
+    store(target, at, HERE, count, adjoint(field, at, count, behind, stencil) * penalty)
+
+
 @kernel
 def pull(first: int, last: int, out: Any, d_minus_b: Any, stencil: Any, penalty: Any) -> None:
     """``out = penalty * D^T d_minus_b``."""
-    target, field, width = pointer(out, 0), pointer(d_minus_b, 0), stencil.shape[-1]
+    given = pointer(out, 0), pointer(d_minus_b, 0), stencil, penalty
     for row in range(first, last):
-        ahead, behind = row_offsets(stencil.shape, row)
-        column = 0
-        while column < width:
-            at, count = row * width + column, LANES
-            if is_inside(column, width):
-                store(target, at, HERE, LANES, adjoint(field, at, LANES, behind, stencil) * penalty)
-            else:
-                _, wrapped, count = at_ends(ahead, behind, column, width)
-                store(
-                    target, at, HERE, count, adjoint(field, at, count, wrapped, stencil) * penalty
-                )
-            column += count
+        along_row(_pull, stencil.shape, row, given, None)

@@ -27,7 +27,8 @@ _SIN_1, _SIN_2 = math.sin(2 * math.pi / 5), math.sin(4 * math.pi / 5)
 class FourierPlan(NamedTuple):
     """For one length: its factors, the roots of unity, and where each frequency ends up.
 
-    ``places`` are offsets in a line buffer, and go on with zeros for another ``LANES`` entries.
+    ``places`` are offsets in a line buffer. They go on with ``LANES`` zeros, which `pruned` reads:
+    the first as the opposite of frequency 0, and the others where a block runs past the end.
     """
 
     length: int

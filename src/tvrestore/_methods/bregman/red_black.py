@@ -7,16 +7,15 @@ bit 0 is set on the red ones.
 from typing import Any
 
 from ..._jit.compile import kernel
-from ..._jit.simd import HERE, LANES, dot, load, pointer, store, total, where_bits
+from ..._jit.simd import HERE, dot, load, pointer, store, total, where_bits
 from ..._jit.tracing import traced
-from ..._linalg.rows import at_ends, is_inside, row_offsets
-from ..._linalg.shrinkage import Stencil, adjoint
+from ..._linalg.rows import along_row
+from ..._linalg.shrinkage import adjoint
 
 
 @traced
-def _relax(
-    at: int, count: int, ahead: Any, behind: Any, fields: Any, stencil: Stencil, steps: Any
-) -> None:
+def _relax(at: int, count: int, ahead: Any, behind: Any, given: Any, sums: None) -> None:
+    fields, stencil, steps = given
     out, u, data, d_minus_b, neighbors = fields
     penalty, black, red_less_black = steps
     flags, here = load(neighbors, at, HERE, count), load(u, at, HERE, count)
@@ -59,15 +58,5 @@ def relax(
         pointer(d_minus_b, 0),
         pointer(neighbors, 0),
     )
-    width = stencil.shape[-1]
     for row in range(first, last):
-        ahead, behind = row_offsets(stencil.shape, row)
-        column = 0
-        while column < width:
-            at, count = row * width + column, LANES
-            if is_inside(column, width):
-                _relax(at, LANES, ahead, behind, fields, stencil, steps)
-            else:
-                after, before, count = at_ends(ahead, behind, column, width)
-                _relax(at, count, after, before, fields, stencil, steps)
-            column += count
+        along_row(_relax, stencil.shape, row, (fields, stencil, steps), None)
