@@ -12,7 +12,9 @@ import skimage
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import minimize_scalar
 
-DATA = Path(os.environ.get("TVRESTORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+_BESIDE = Path(__file__).parents[2] / "shared" / "data"
+_FETCHED = Path(__file__).parents[1] / "build" / "data"  # by scripts/fetch_data.py
+DATA = Path(os.environ.get("TVRESTORE_DATA", _BESIDE if _BESIDE.exists() else _FETCHED))
 
 
 def read(name):
@@ -20,7 +22,7 @@ def read(name):
     for path in DATA / name, DATA / Path(name).name:
         if path.exists():
             return skimage.io.imread(path)
-    sys.exit(f"{name} is not in {DATA}. Set TVRESTORE_DATA to the folder of standard images.")
+    sys.exit(f"{name} is not in {DATA}. Run scripts/fetch_data.py, or set TVRESTORE_DATA.")
 
 
 def set12():

@@ -24,7 +24,7 @@ def unavailable(reason):
 def data_path(name):
     """A file or folder of the real images."""
     if not (DATA / name).exists():
-        unavailable(f"{name} is not in {DATA}; set TVRESTORE_DATA to the folder of test images")
+        unavailable(f"{name} is not in {DATA}; run scripts/fetch_data.py, or set TVRESTORE_DATA")
     return DATA / name
 
 
@@ -34,6 +34,18 @@ def read(name):
 
 def set12():
     return [read(f"set12/{number:02}.png") / 255 for number in range(1, 13)]
+
+
+def colour_photographs():
+    """Those that come with scikit-image."""
+    names = "astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket"
+    return [getattr(skimage.data, name)() / 255 for name in names]
+
+
+def photographs():
+    """Those in grey, and three more."""
+    grey = [getattr(skimage.data, name)() / 255 for name in ("camera", "coins", "moon")]
+    return grey + [skimage.color.rgb2gray(image) for image in colour_photographs()]
 
 
 def shapes(shape):

@@ -5,7 +5,7 @@ import oracle
 import pytest
 import skimage
 from numpy.testing import assert_allclose, assert_array_equal
-from support import data_path, noisy, picture, psnr, read, rms
+from support import colour_photographs, noisy, picture, psnr, rms
 
 from tvrestore import denoise_tv_high_order, denoise_tv_relaxed
 
@@ -21,8 +21,7 @@ def gain(clean, image):
 
 
 def test_colour_photographs_gain_a_decibel():
-    images = [read(f"colour/{path.name}") / 255 for path in sorted(data_path("colour").iterdir())]
-    assert np.mean([gain(clean, noisy(clean, 25 / 255)) for clean in images]) >= 1
+    assert np.mean([gain(clean, noisy(clean, 25 / 255)) for clean in colour_photographs()]) >= 1
 
 
 def test_many_bands_with_unequal_noise():

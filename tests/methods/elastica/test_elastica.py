@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from support import data_path, noisy, picture, psnr, rms, set12, shapes
+from support import data_path, noisy, photographs, picture, psnr, rms, shapes
 
 from benchmarks import elastica_tables as paper
 from benchmarks.elastica import curved_shapes, gain
@@ -47,9 +47,10 @@ def test_table_4(name):
     assert quality == pytest.approx(paper.LINEARIZED[name][1], abs=0.2)
 
 
-@pytest.mark.parametrize(("first", "sigma"), [(0, 10), (1, 25), (2, 50)])
+@pytest.mark.parametrize(("first", "sigma"), [(0, 10), (1, 25), (0, 50)])
 def test_photographs_are_no_worse_than_by_total_variation(first, sigma):
-    assert np.mean([gain(clean[64:192, 64:192], sigma) for clean in set12()[first::3]]) > -0.05
+    crops = [clean[64:192, 64:192] for clean in photographs()[first::2]]
+    assert np.mean([gain(clean, sigma) for clean in crops]) > -0.05
 
 
 @pytest.mark.parametrize("name", curved_shapes())

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from skimage.restoration import inpaint_biharmonic
-from support import noisy, picture, psnr, rms, set12, shapes
+from support import noisy, photographs, picture, psnr, rms, shapes
 
 from benchmarks.inpainting import HOLES, scattered, slanted_gaps
 from tvrestore import (
@@ -97,9 +97,9 @@ def test_directions_project_on_the_level_lines():
 
 
 @pytest.mark.parametrize("kind", HOLES)
-def test_set12_is_filled_better_than_by_scikit_image(kind):
+def test_photographs_are_filled_better_than_by_scikit_image(kind):
     gains = []
-    for image in set12():
+    for image in photographs():
         holes = HOLES[kind](image.shape)
         ours, theirs = inpaint_tv(image, holes), inpaint_biharmonic(image, holes)
         gains.append(psnr(image, ours) - psnr(image, theirs))
