@@ -108,15 +108,16 @@ def test_quotas_are_respected(groups, files, tmp_path, monkeypatch):
 @posix
 def test_threads_work_after_fork():
     code = """
-        import multiprocessing, numpy as np, tvrestore
+        import multiprocessing, threading, numpy as np, tvrestore
         image = np.random.default_rng(0).random((600, 600))
-        def solve(_=None):
-            return tvrestore.denoise_tv_relaxed(image, 0.2, workers=3)
-        expected = solve()
-        with multiprocessing.get_context("fork").Pool(2) as pool:
-            print(all(np.array_equal(each, expected) for each in pool.map(solve, range(2))))
+        def solve():
+            return tvrestore.denoise_tv_relaxed(image, 0.2, workers=2), threading.active_count()
+        expected, _ = solve()
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            result, threads = pool.apply(solve)
+        print(np.array_equal(result, expected), threads > 1)
     """
-    assert python(code) == "True"
+    assert python(code) == "True True"
 
 
 # Processor time counts the work that is done, however busy the machine is.

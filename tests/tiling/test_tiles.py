@@ -78,12 +78,12 @@ def test_tiles_equal_the_whole_to_rounding(data, high_order, masked, varying):
     assert_allclose(tiled, solve(image, mask=mask, **options), atol=1e-12, rtol=0)
 
 
-def test_seams_are_under_a_tenth_of_the_noise(solve):
+def test_seams_are_under_a_hundredth_of_the_noise(solve):
     image = noisy(skimage.data.camera()[100:340:, 150:390] / 255, 0.05)
     whole, info = solve(image, return_info=True)
     tuned = {name: getattr(info, name) for name in ("weight", "noise", *solve.tuned)}
     difference = solve.tiled(image, chunks=120, **tuned).compute() - whole
-    assert rms([difference[118:122], difference[:, 118:122].T]) < 0.005
+    assert rms([difference[118:122], difference[:, 118:122].T]) < 0.0005
 
 
 def test_a_dask_array_gives_a_dask_array_with_the_same_weight(solve):

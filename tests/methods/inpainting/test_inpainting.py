@@ -101,7 +101,8 @@ def test_photographs_are_filled_better_than_by_scikit_image(kind):
     gains = []
     for image in photographs():
         holes = HOLES[kind](image.shape)
-        ours, theirs = inpaint_tv(image, holes), inpaint_biharmonic(image, holes)
+        damaged = np.where(holes, 0, image)
+        ours, theirs = inpaint_tv(damaged, holes), inpaint_biharmonic(damaged, holes)
         gains.append(psnr(image, ours) - psnr(image, theirs))
     assert np.mean(gains) > 0.2
 
@@ -110,7 +111,7 @@ def test_a_wide_hole_in_a_slope_is_filled_with_the_slope():
     slope = np.add.outer(np.linspace(0, 0.3, 600), np.linspace(0, 0.7, 700))
     holes = np.zeros(slope.shape, bool)
     holes[101:398, 153:460] = True
-    assert np.abs(inpaint_tv(slope, holes) - slope).max() < 0.005
+    assert np.abs(inpaint_tv(np.where(holes, 0, slope), holes) - slope).max() < 0.005
 
 
 def test_a_wide_hole_does_not_cut_short_the_gaps_beside_it():
@@ -180,7 +181,8 @@ def test_any_number_of_dimensions_with_holes_at_the_border(shape):
     image = sum(np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij"))
     holes = scattered(shape, 0.2)
     holes[(slice(2),) * len(shape)] = True
-    assert rms((inpaint_tv(image, holes) - image)[holes]) < 0.2 * image.std()
+    filled = inpaint_tv(np.where(holes, -9, image), holes)
+    assert rms((filled - image)[holes]) < 0.2 * image.std()
 
 
 def test_a_weight_denoises_about_as_well_as_without_holes():
@@ -302,8 +304,19 @@ def test_bad_arguments_are_named(options, message):
 
 
 @pytest.mark.parametrize("weight", [0, "auto"])
+def test_holes_on_the_cuts_of_a_photograph_are_filled_as_in_the_whole(weight):
+    image, holes = noisy(CAMERA, 0.02) if weight else CAMERA, slanted_gaps(CAMERA.shape)
+    on_cuts = np.zeros_like(holes)
+    for at in range(10, 240, 30):
+        on_cuts[at : at + 8, 124:132] = on_cuts[124:132, at : at + 8] = True
+    whole = inpaint_tv(image, holes | on_cuts, weight)
+    tiled = restore_tiled(inpaint_tv, image, holes | on_cuts, weight, chunks=128).compute()
+    assert rms((tiled - whole)[on_cuts]) < 0.06 * rms((whole - CAMERA)[on_cuts])
+
+
+@pytest.mark.parametrize("weight", [0, "auto"])
 @pytest.mark.parametrize("lazy_holes", [np.asarray, da.asarray, zarr.array])
-def test_tiles_leave_no_seams(weight, lazy_holes):
+def test_tiles_take_holes_of_any_kind_with_channels_and_a_mask(weight, lazy_holes):
     image, holes = noisy(shapes((280, 300, 2)), 0.02), slanted_gaps((280, 300))
     holes[130:150, 130:150] = True
     options = {"weight": weight, "channel_axis": -1, "mask": (np.arange(300) > 5)[:, None]}
