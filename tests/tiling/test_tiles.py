@@ -14,6 +14,7 @@ import pytest
 import skimage
 import xarray
 import zarr
+from dask.callbacks import Callback
 from dask.graph_manipulation import clone
 from hypothesis import given
 from hypothesis import strategies as st
@@ -182,6 +183,22 @@ def test_thousands_of_tiny_chunks_become_a_few_tiles():
     result = denoise_tv_high_order(da.from_array(image, (1, 1, 4, 4)), axes=(1, 2, 3), **FIXED)
     assert result.npartitions <= 6
     assert_allclose(result, denoise_tv_high_order(image, axes=(1, 2, 3), **FIXED), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(1600, 1500), (400, 6000)])
+def test_few_tiles_of_a_large_dask_array_wait_in_memory(shape, monkeypatch):
+    memory, held = 2**20, []
+    monkeypatch.setattr("tvrestore._tiling.grid.MEMORY", memory)
+
+    def weigh(key, graph, state):
+        held.append(sum(getattr(value, "nbytes", 0) for value in state["cache"].values()))
+
+    image = da.random.default_rng(0).random(shape, "f4", chunks=100)
+    result = denoise_tv_relaxed(image, 0.05, 0, 3)
+    with Callback(pretask=weigh):
+        mean = result.mean(dtype=float).compute(scheduler="synchronous")
+    assert max(held) < 2 * memory < image.nbytes / 4
+    assert mean == pytest.approx(denoise_tv_relaxed(image.compute(), 0.05, 0, 3).mean(), 1e-4)
 
 
 def test_an_impractical_halo_is_capped_with_a_warning():

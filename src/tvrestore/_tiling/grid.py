@@ -27,6 +27,10 @@ _MAX_OVERHEAD = 12  # pixels solved for each that is kept, beyond which a halo i
 # if one tile is asked for. To stay below so many, tiles may outgrow MEMORY by this factor.
 _MAX_HALO_TASKS, _MAX_GROWTH = 2**20, 4
 _MAX_CANDIDATES = 200_000
+# Tiles that share halos wait in memory for their neighbours. In a grid, dask lets up to half of
+# them wait, and in a chain about seven. So an image of more than this many is cut into strips.
+_MAX_WAITING = 16
+_MAX_STRIP_OVERHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -126,6 +130,26 @@ def _best_sizes(
         if cost[best] < np.inf
         else None
     )
+
+
+def _strips(
+    shape: tuple[int, ...],
+    stored: tuple[int, ...],
+    halo: tuple[int, ...],
+    fixed: dict[int, int],
+    max_pixels: float,
+) -> tuple[int, ...] | None:
+    """Tiles that are whole along all but one axis with a halo, for a large image that has room."""
+    joined = [axis for axis, reach in enumerate(halo) if reach]
+    if math.prod(shape[axis] for axis in {*joined, *fixed}) <= _MAX_WAITING * max_pixels:
+        return None
+    best, least = None, float(_MAX_STRIP_OVERHEAD)
+    for cut in joined:
+        whole = {axis: shape[axis] for axis in joined if axis != cut}
+        sizes = _best_sizes(shape, stored, halo, fixed | whole, max_pixels, shared=True)
+        if sizes is not None and (overhead := 1 + 2 * halo[cut] / sizes[cut]) < least:
+            best, least = sizes, overhead
+    return best
 
 
 def _halo_tasks(grid: TileGrid) -> int:
@@ -233,6 +257,8 @@ def plan_grid(
             limit *= 2  # the caller's halo needs more than the budget
         else:
             cap = cap * 7 // 8
+    if shared and not chunks:
+        sizes = _strips(shape, stored, halo, fixed, limit) or sizes
     if shared:
         larger = min(_MAX_GROWTH * limit, allowed)
         sizes = _fewer(TileGrid(shape, sizes, halo, shared), stored, set(fixed), larger)
