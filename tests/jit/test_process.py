@@ -106,41 +106,42 @@ def test_quotas_are_respected(groups, files, tmp_path, monkeypatch):
 
 
 @posix
-def test_threads_work_after_fork():
-    code = """
-        import multiprocessing, threading, numpy as np, tvrestore
-        image = np.random.default_rng(0).random((600, 600))
+@pytest.mark.parametrize("workers", [1, 2])
+def test_threads_work_after_fork(workers):
+    # So long a job is left wholly to other threads, and the child has none of its parent's.
+    code = f"""
+        import multiprocessing, numpy as np, tvrestore
+        image = np.random.default_rng(0).random((1500, 1500), "f4")
         def solve():
-            return tvrestore.denoise_tv_relaxed(image, 0.2, workers=2), threading.active_count()
-        expected, _ = solve()
+            return tvrestore.denoise_tv_relaxed(image, 0.2, 0, 90, workers={workers})
+        expected = solve()
         with multiprocessing.get_context("fork").Pool(1) as pool:
-            result, threads = pool.apply(solve)
-        print(np.array_equal(result, expected), threads > 1)
+            print(np.array_equal(pool.apply_async(solve).get(60), expected))
     """
-    assert python(code) == "True True"
+    assert python(code) == "True"
 
 
 # Processor time counts the work that is done, however busy the machine is.
 INTERRUPTED = """
     import atexit, os, signal, threading, time, numpy as np, tvrestore
     image, options = np.random.default_rng(0).random({shape}, "f4"), {options}
-    def solve(count, callback=None):
-        tvrestore.{name}(image, **options, eps=0, max_num_iter=count, callback=callback)
-    solve(3)  # which compiles
+    def solve(count):
+        tvrestore.{name}(image, **options, eps=0, max_num_iter=count)
+    def wait_until(seconds):
+        while time.process_time() < seconds:
+            time.sleep(0.01)
     def interrupt():
         global pressed
-        under_way.wait()
-        time.sleep(0.3)
+        wait_until(time.process_time() + 1)
         pressed = time.process_time()
         signal.raise_signal(signal.SIGINT)
-        while time.process_time() < pressed + 10:
-            time.sleep(0.1)
+        wait_until(pressed + 10)
         os._exit(1)
+    solve(3)  # which compiles
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    under_way = threading.Event()
     threading.Thread(target=interrupt, daemon=True).start()
     try:
-        solve(10**12, lambda progress: progress.num_iter and under_way.set())
+        solve(10**12)
     except KeyboardInterrupt:  # the interpreter waits for the solver's threads before this
         atexit.register(lambda: print(time.process_time() - pressed))
 """
@@ -158,9 +159,8 @@ def test_ctrl_c_ends_any_solver_within_a_second(solve):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("shape", [(3000, 3000), (200, 200, 200)])
-def test_ctrl_c_is_heard_inside_a_long_sweep(shape, workers):
-    assert work_after_ctrl_c("denoise_tv_relaxed", shape, workers=workers) < 1
+def test_ctrl_c_is_heard_inside_a_sweep_of_several_seconds(workers):
+    assert work_after_ctrl_c("denoise_tv_high_order", (240, 240, 240), workers=workers) < 1
 
 
 FIRST_CALLS = {

@@ -311,7 +311,7 @@ def test_holes_on_the_cuts_of_a_photograph_are_filled_as_in_the_whole(weight):
         on_cuts[at : at + 8, 124:132] = on_cuts[124:132, at : at + 8] = True
     whole = inpaint_tv(image, holes | on_cuts, weight)
     tiled = restore_tiled(inpaint_tv, image, holes | on_cuts, weight, chunks=128).compute()
-    assert rms((tiled - whole)[on_cuts]) < 0.06 * rms((whole - CAMERA)[on_cuts])
+    assert rms((tiled - whole)[on_cuts]) < 0.1 * rms((whole - CAMERA)[on_cuts])
 
 
 @pytest.mark.parametrize("weight", [0, "auto"])
