@@ -85,5 +85,5 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a loop that only kernels call. Left apart, it has all the registers to itself."""
+    """Compile a loop that only kernels call. Unless it is small, it keeps its own registers."""
     return _for_kernels(function)

@@ -31,7 +31,6 @@ _METHODS = [
     (NullCache, "load_overload", "self sig target_context"),
     (NullCache, "save_overload", "self sig cres"),
     (CompileResult, "_reduce", "self"),
-    (CompileResult, "_rebuild", "target_context"),
     (JITCPUCodegen, "magic_tuple", "self"),
     (Dispatcher, "get_call_template", "self args kws"),
     (rtsys, "initialize", "ctx"),
@@ -39,6 +38,7 @@ _METHODS = [
     (global_compiler_lock, "release", ""),
 ]
 _ATTRIBUTES = [
+    (CompileResult, "_rebuild"),  # takes whatever `_reduce` gives
     (JITCodeLibrary, "has_dynamic_globals"),
     *((CPUTargetOptions, name) for name in HELPER_OPTIONS),
 ]
@@ -51,12 +51,7 @@ def _parameters(owner: Any, name: str) -> list[str] | None:
 
 def _check() -> None:
     changed = [name for owner, name in _ATTRIBUTES if not hasattr(owner, name)]
-    for owner, name, expected in _METHODS:
-        found = _parameters(owner, name)
-        if name == "_rebuild" and found:  # the rest are whatever `_reduce` gives
-            found = found[:1]
-        if found != expected.split():
-            changed.append(name)
+    changed += [name for owner, name, text in _METHODS if _parameters(owner, name) != text.split()]
     dispatcher = numba.njit(lambda: None)
     if not isinstance(getattr(dispatcher, "_cache", None), NullCache):
         changed.append("_cache")
@@ -89,8 +84,10 @@ class _Cache(NullCache):
         # numba would first import all that it needs to compile, which doubles a warm start.
         rtsys.initialize(target_context)
         content = self._files.load(self._form(sig, target_context.codegen()))
+        if content is None:
+            return None
         try:
-            return content and CompileResult._rebuild(target_context, *pickle.loads(content))
+            return CompileResult._rebuild(target_context, *pickle.loads(content))
         except Exception:  # whatever is wrong, compiling gives the right code
             return None
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from .._jit.compile import kernel
 from .._jit.simd import (
     HERE,
-    LANES,
     absolute,
     dot,
     load,
