@@ -85,8 +85,10 @@ calls() {
 tests() {
     install_windows
     [ $# -gt 0 ] || set -- tests/io tests/jit tests/cli
-    # Emulated, a test that compiles can outlast the usual limit.
-    python_windows -m pytest -p no:cacheprovider -o faulthandler_timeout=900 "$@"
+    # Emulated, a test that compiles can outlast the usual limit. dask's scheduler never starts
+    # under wine: it waits for five equal readings of a clock that on Windows is coarse.
+    python_windows -m pytest -p no:cacheprovider -o faulthandler_timeout=900 \
+        -k "not test_a_cluster" "$@"
 }
 
 case "${1:-all} ${2:-}" in
