@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 
 _BESIDE = Path(__file__).parents[2] / "shared" / "data"
 _FETCHED = Path(__file__).parents[1] / "build" / "data"  # by scripts/fetch_data.py
-DATA = Path(os.environ.get("TVRESTORE_DATA", _BESIDE if _BESIDE.exists() else _FETCHED))
+DATA = Path(os.environ.get("TVRESTORE_DATA", _BESIDE if _BESIDE.exists() else _FETCHED)).absolute()
 
 
 def read(name):
