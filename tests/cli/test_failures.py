@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import struct
+import subprocess
 import time
 import zlib
 
@@ -257,6 +258,31 @@ def test_an_interruption(name, number, options, source):
     assert outcome.error.endswith(("interrupted.", "terminated."))
     assert not json.loads(outcome.out)["ok"]
     assert (names_in(source.parent), contents(source)) == (["in.npy"], before)
+
+
+@posix
+@pytest.mark.parametrize("nohup", [False, True])
+def test_a_closed_terminal_leaves_nothing_and_stops_all_but_nohup(nohup, source):
+    endless = ["--weight", 5, "--eps", 0, "--max-iter", 10**9]
+    prelude = f"import signal; signal.signal(signal.SIGHUP, signal.SIG_{'IGN' if nohup else 'DFL'})"
+    terminal, screen = os.openpty()
+    process = start(
+        "denoise", source, source.parent / "out.tif", *endless, prelude=prelude, stderr=screen
+    )
+    try:
+        while process.poll() is None and len(names_in(source.parent)) == 1:
+            time.sleep(0.05)
+        os.close(terminal)
+        process.send_signal(signal.SIGHUP)
+        if nohup:
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(0.5)
+            process.terminate()
+        assert process.wait(120) == 143
+    finally:
+        process.kill()
+        os.close(screen)
+    assert names_in(source.parent) == ["in.npy"]
 
 
 def test_the_base_install_does_what_it_can_and_names_what_it_lacks(tmp_path):

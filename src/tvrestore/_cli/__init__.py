@@ -9,10 +9,13 @@ import threading
 from types import FrameType
 from typing import Any
 
+from .arguments.wildcards import with_home
 from .failures import Exit, Terminated
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
+    if number != signal.SIGTERM:  # a closed terminal sends it twice, and the cleaning must finish
+        signal.signal(number, signal.SIG_IGN)
     raise Terminated
 
 
@@ -33,9 +36,12 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name that the terminal cannot show is no error
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, _terminate)
+    hangup = getattr(signal, "SIGHUP", None)
+    if hangup is not None and signal.getsignal(hangup) != signal.SIG_IGN:  # as nohup has it
+        signal.signal(hangup, _terminate)
     sys.unraisablehook = _interrupt_again
     try:
-        app(prog_name="tvrestore")
+        app(with_home(sys.argv[1:]), prog_name="tvrestore", windows_expand_args=False)
     except SystemExit as stop:
         if stop.code in (Exit.INTERRUPTED, Exit.TERMINATED):
             # All is cleaned up, and an ordinary exit would wait for the tiles still being solved.

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -78,7 +78,8 @@ class Report:
     def _remark(self, entry: Entry, kind: str, message: str) -> None:
         subject = "" if entry["input"] is None else f"{entry['input']}: "
         if not (kind == "note" and self._quiet):
-            _print(f"{kind}: {subject}{message}", sys.stderr)
+            with suppress(OSError):  # the terminal may have been closed
+                _print(f"{kind}: {subject}{message}", sys.stderr)
 
     def _fail(self, entry: Entry, error: BaseException) -> None:
         code, message = explain(error)

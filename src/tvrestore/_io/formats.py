@@ -32,6 +32,9 @@ READ_ONLY = {
     ".jp2": ".tif",
 }
 
+_HIDDEN_BY_WINDOWS = {
+    *("thumbs.db", "ehthumbs.db", "desktop.ini", "$recycle.bin", "system volume information")
+}
 _SIGNATURES = {
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): Kind.TIFF,
     (b"\x89PNG",): Kind.PNG,
@@ -67,7 +70,8 @@ def input_suffix(name: str) -> str | None:
 
 def listing(folder: Path) -> tuple[list[Path], list[Path]]:
     """The images directly in a folder, and all else in it that is not hidden."""
-    visible = sorted(each for each in folder.iterdir() if not each.name.startswith("."))
+    names = (each for each in folder.iterdir() if each.name.lower() not in _HIDDEN_BY_WINDOWS)
+    visible = sorted(each for each in names if not each.name.startswith("."))
     images = [e for e in visible if (is_zarr(e) if e.is_dir() else input_suffix(e.name))]
     return images, sorted({*visible} - {*images})
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from . import wildcards
 from .values import denoisers, functions
 
 
@@ -49,7 +50,12 @@ class Direction(StrEnum):
 # Whether an input can be read is found out in its turn, so that it does not stop the others.
 Inputs = Annotated[
     list[Path],
-    typer.Argument(metavar="IN...", help="Image files, zarr stores or folders.", readable=False),
+    typer.Argument(
+        metavar="IN...",
+        help="Image files, zarr stores or folders.",
+        readable=False,
+        callback=wildcards.inputs,
+    ),
 ]
 Target = Annotated[
     str,
@@ -163,7 +169,10 @@ SheetThickness = Annotated[
 Beads = Annotated[
     Path,
     typer.Argument(
-        metavar="BEADS", help="A stack of beads, or a folder of its slices.", readable=False
+        metavar="BEADS",
+        help="A stack of beads, or a folder of its slices.",
+        readable=False,
+        callback=wildcards.one_input,
     ),
 ]
 PsfTarget = Annotated[
