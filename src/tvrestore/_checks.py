@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ._messages import Message, Setting
 
-def shown(name: str, value: object) -> str:
+
+def shown(name: str, value: object) -> Message:
     """``name=value``, kept short."""
-    return f"{name}={reprlib.repr(value.item() if isinstance(value, np.generic) else value)}"
+    value = value.item() if isinstance(value, np.generic) else value
+    return Message("{0}", Setting(name, value), for_arrays=f"{name}={reprlib.repr(value)}")
 
 
 def number(
@@ -27,7 +30,11 @@ def number(
         limits = [f" {'above' if above else 'of at least'} {low:g}"] if low > -math.inf else []
         limits += [f" at most {high:g}"] if high < math.inf else []
         raise ValueError(
-            f"{shown(name, value)} is out of range. Pass a finite number{' and'.join(limits)}."
+            Message(
+                "{0} is out of range. Pass a finite number{1}.",
+                shown(name, value),
+                " and".join(limits),
+            )
         )
     return real
 
@@ -39,7 +46,7 @@ def integer(name: str, value: Any, low: float = 0) -> int:
         if isinstance(value, bool) or not isinstance(value, numbers.Integral):
             raise TypeError(f"{shown(name, value)} is not an integer. Pass an int.")
     if int(value) < low:
-        raise ValueError(f"{shown(name, value)} is too small. Pass at least {low}.")
+        raise ValueError(Message("{0} is too small. Pass at least {1}.", shown(name, value), low))
     return int(value)
 
 
@@ -53,8 +60,9 @@ def flag(name: str, value: Any) -> bool:
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """One of some names."""
     if not isinstance(value, str) or value not in options:
+        known = ", ".join(map(repr, options))
         raise ValueError(
-            f"{shown(name, value)} is unknown here. Pass one of {', '.join(map(repr, options))}."
+            Message("{0} is unknown here. Pass one of {1}.", shown(name, value), known)
         )
     return value
 

@@ -14,12 +14,12 @@ from support import data_path
 
 import tvrestore
 from benchmarks.specimens import bead_field
-from tvrestore._cli.arguments.microscope import ModelPsf
 from tvrestore._io import formats, saving
 from tvrestore._io.image import Image
 from tvrestore._io.optics import Optics
 from tvrestore._io.pixels import Wrapped
 from tvrestore._io.units import Step
+from tvrestore._job.blur.microscope import ModelPsf
 
 QUICK = ["--weight", 0.05, "--eps", 0, "--max-iter", 4, "--workers", 1]
 LENS = ["--kind", "confocal", "--na", 1.3, "--wavelength", 0.52]
@@ -207,7 +207,8 @@ def test_a_psf_from_beads_is_reported_saved_and_continued():
 def kernel_for(axes, shape, **sizes):
     scale = {axis: Step(size, "micrometer") for axis, size in sizes.items()}
     image = Image(Wrapped(np.zeros(shape)), axes, scale=scale, smoothed=dict.fromkeys(axes, 1.0))
-    return ModelPsf({"kind": "confocal", "na": 1.3, "wavelength": 0.52}).of(image).for_image(image)
+    model = ModelPsf({"kind": "confocal", "na": 1.3, "wavelength": 0.52})
+    return model.of(image).for_image(image)[0]
 
 
 def test_a_scan_of_xz_gets_the_section_through_the_focus():

@@ -14,9 +14,9 @@ from readers import gdal
 from support import data_path
 
 import tvrestore
-from tvrestore._cli.commands.gaps import Holes
 from tvrestore._io.image import Image
 from tvrestore._io.pixels import Wrapped, windows
+from tvrestore._job.gaps import Holes
 
 TILES = pytest.mark.parametrize("tiles", [[], ["--tile", 50]], ids=["whole", "tiled"])
 

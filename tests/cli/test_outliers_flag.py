@@ -12,10 +12,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import tvrestore
-from tvrestore._cli.commands import despike, tiles
-from tvrestore._cli.failures import with_flags
+from tvrestore._cli.wording import Flags
 from tvrestore._io.image import Image
 from tvrestore._io.pixels import Wrapped
+from tvrestore._job import despike, tiles
+from tvrestore._job.remarks import worded
 
 HOT = np.s_[3::17, 5::19]
 
@@ -77,8 +78,8 @@ def test_repairs_from_many_tiles_can_be_read_in_any_window_and_sent_to_a_cluster
     def compute(array):
         return tiles.compute(array.rechunk(37), 1, None)
 
-    whole, count = despike.despiked(image, pixels, None, 1, None)
-    tiled, tiled_count = despike.despiked(image, pixels, None, 1, compute)
+    whole, count = despike.Outliers(image, pixels).repaired(1, None)
+    tiled, tiled_count = despike.Outliers(image, pixels, tiled=True).repaired(1, compute)
     window = np.s_[20:80, 24:101]
     assert tiled_count == count
     assert_allclose(pickle.loads(pickle.dumps(tiled))[window], whole[window], atol=1)
@@ -110,7 +111,7 @@ def test_no_noise_warning_names_an_argument_of_python():
     texts = list(noise_warnings())
     assert len(texts) >= 4
     for text in texts:
-        assert not re.search(r"\w=|\w_\w|[Pp]ass (?!--)", with_flags(text)), text
+        assert not re.search(r"\w=|\w_\w|[Pp]ass (?!--)", worded(text, Flags())), text
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tvrestore._cli.commands import restorer
 from tvrestore._io import pixels, raw
+from tvrestore._job import call
 
 VALUES = counts((2, 150, 170))
 FEW = "--eps", 0, "--max-iter", 6  # few iterations need only a narrow halo
@@ -63,7 +63,7 @@ def test_a_large_image_is_tuned_and_measured_without_being_loaded(tmp_path, monk
     WRITERS["tiles.ome.tif"](source := tmp_path / "in.ome.tif")
     whole = succeed("denoise", source, tmp_path / "whole.tif").settings
     noise = succeed("noise", source).files[0]["images"]
-    monkeypatch.setattr(restorer, "IN_MEMORY", 1000)
+    monkeypatch.setattr(call, "IN_MEMORY", 1000)
     tiled = succeed("denoise", source, tmp_path / "tiled.tif").settings
     assert (whole["tiled"], tiled["tiled"]) == (False, True)
     assert_allclose(tiled["info"]["weight"], whole["info"]["weight"])

@@ -1,15 +1,14 @@
 """The commands and their help."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from .._job.settings import Settings
 from .arguments import options as o
 from .arguments import values
 from .arguments.groups import FileOptions, OpticsOptions, SolverOptions, with_groups
-from .arguments.settings import Axes, Method
 from .failures import BadUsage
 from .report import Report
 
@@ -47,10 +46,12 @@ def _root(
     """
 
 
-def _restore(method: Method, files: FileOptions, dtype: str | None, report: Report) -> None:
-    from .commands.restore import run
+def _restore(function: str, files: FileOptions, report: Report, **settings: Any) -> None:
+    from .._job.files.run import restore
 
-    run(files.inputs, files.target, method, *files.settings(dtype), report)
+    chosen = files.settings(function, **settings)
+    values.check_for_stray_numbers(files.inputs, files.target)
+    restore(files.inputs, files.target, chosen, files.delivery(), report)
 
 
 @app.command()
@@ -75,8 +76,8 @@ def denoise(
     with Report(files.as_json, files.quiet).command() as report:
         if method not in (known := values.denoisers()):
             raise BadUsage(f"--method {method} is unknown. Pass one of {', '.join(known)}.")
-        chosen = solver.method(known[method], weight, channels=channels.value)
-        _restore(replace(chosen, despike=despike), files, dtype, report)
+        own = solver.arguments(known[method], weight, channels=channels.value)
+        _restore(known[method], files, report, arguments=own, despike=despike, dtype=dtype)
 
 
 @app.command()
@@ -101,9 +102,9 @@ def deblur(
     """
     with Report(files.as_json, files.quiet).command() as report:
         limits = values.bounds(bounds)
-        chosen = solver.method("deblur_tv", weight, channels=channels.value, bounds=limits)
-        chosen = replace(chosen, psf=psf, prepare_psf=prepare_psf, despike=despike)
-        _restore(chosen, files, dtype, report)
+        own = solver.arguments("deblur_tv", weight, channels=channels.value, bounds=limits)
+        blur = {"psf": psf, "prepare_psf": prepare_psf}
+        _restore("deblur_tv", files, report, arguments=own, despike=despike, dtype=dtype, **blur)
 
 
 @app.command()
@@ -132,21 +133,12 @@ def deconvolve(
     tvrestore deconvolve stack.tif sharp.tif --psf bead.tif --prepare-psf
     """
     with Report(files.as_json, files.quiet).command() as report:
-        microscope = optics.microscope()
-        if psf is not None and microscope:
-            flags = ", ".join(map(values.flag, microscope))
-            raise BadUsage(f"--psf takes the place of the optics. Leave out --psf, or {flags}.")
-        if psf is None and prepare_psf:
-            raise BadUsage("--prepare-psf is for the image of a bead. Pass that as --psf.")
-        own = {"background": values.background(background), "regularizer": regularizer.value}
-        chosen = replace(
-            solver.method("deconvolve", weight, **own),
-            psf=psf,
-            prepare_psf=prepare_psf,
-            microscope=microscope if psf is None else None,
-            despike=despike,
+        level = values.background(background)
+        own = solver.arguments(
+            "deconvolve", weight, background=level, regularizer=regularizer.value
         )
-        _restore(chosen, files, None if dtype == o.DeconvolvedType.input else dtype, report)
+        blur = {"psf": psf, "prepare_psf": prepare_psf, "optics": optics.microscope()}
+        _restore("deconvolve", files, report, arguments=own, despike=despike, dtype=dtype, **blur)
 
 
 @app.command("psf")
@@ -169,11 +161,14 @@ def measure_psf(
     tvrestore psf beads.tif psf.ome.tif --diameter 0.1
     tvrestore deconvolve cells.tif sharp.tif --psf psf.ome.tif --prepare-psf
     """
-    with Report(as_json, quiet).command() as report:
-        from .commands.beads import run
+    with Report(as_json, quiet).command() as report, report.file(beads) as entry:
+        from .._job.blur.beads import measure_file
 
-        voxel = {"Z": z_step, "Y": pixel_size, "X": pixel_size}
-        run(beads, target, diameter, voxel, overwrite, report)
+        lengths = {"diameter": diameter, "pixel_size": pixel_size, "z_step": z_step}
+        infos = measure_file(beads, target, overwrite, entry, **lengths).infos
+        for index, info in enumerate(infos):
+            channel = f", channel {index}" if len(infos) > 1 else ""
+            report.say(f"{beads} -> {target}{channel}: {info} {entry['unit']}")
 
 
 @app.command()
@@ -197,8 +192,10 @@ def inpaint(
     tvrestore inpaint photo.png mended.png --mask scratches.png
     """
     with Report(files.as_json, files.quiet).command() as report:
-        chosen = solver.method("inpaint_tv", weight, channels=channels.value)
-        _restore(replace(chosen, mask=mask, max_gap=max_gap), files, dtype, report)
+        own = solver.arguments("inpaint_tv", weight, channels=channels.value)
+        _restore(
+            "inpaint_tv", files, report, arguments=own, mask=mask, max_gap=max_gap, dtype=dtype
+        )
 
 
 @app.command()
@@ -214,7 +211,8 @@ def noise(
     with Report(as_json).command() as report:
         from .commands.noise import run
 
-        run(inputs, Axes(axes, smooth, None, nodata, stack), report)
+        layout: dict[str, Any] = {"axes": axes, "smooth": smooth, "nodata": nodata, "stack": stack}
+        run(inputs, Settings(function="estimate_noise", **layout), report)
 
 
 @app.command("compile")

@@ -12,22 +12,14 @@ from typing import Any
 
 import typer
 
-from .._compiling import Listener, listening
-from .._io.losses import Dropped
-from .._io.problems import Note, reason
-from .._io.results.record import plain
-from .failures import Exit, explain, with_flags
+from .._job import report
+from .._job.cache import Listener, listening
+from .._job.problems import Exit, reason
+from .._job.report import Entry
+from .commands import restore
+from .wording import Flags
 
-JSON_VERSION = 1
 _FOR_PROGRAMMERS = DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning
-
-Entry = dict[str, Any]
-Advance = Callable[[float], None]
-
-
-def numbers(values: Any) -> str:
-    """One number, or one for each channel, for people."""
-    return ", ".join(f"{v:.4g}" for v in (values if isinstance(values, list | tuple) else [values]))
 
 
 def _print(line: str, stream: Any) -> None:
@@ -62,65 +54,46 @@ class _CompileNote(Listener):
         )
 
 
-class Report:
-    """The outcome of a command, file by file."""
+class Report(report.Report):
+    """The outcome of a command, printed as it comes."""
+
+    wording = Flags()
 
     def __init__(self, as_json: bool, quiet: bool = False) -> None:
+        super().__init__()
         self._json, self._quiet = as_json, quiet
-        self._entries: list[Entry] = []
-        self._code = Exit.OK
+        self.raises = bool(os.environ.get("TVRESTORE_TRACEBACK"))
 
     def say(self, line: str) -> None:
         """Print a result for people."""
         if not (self._json or self._quiet):
             _print(line, sys.stdout)
 
-    def _remark(self, entry: Entry, kind: str, message: str) -> None:
+    def show(self, entry: Entry, kind: str, text: str, cause: BaseException) -> None:
         subject = "" if entry["input"] is None else f"{entry['input']}: "
         if not (kind == "note" and self._quiet):
             with suppress(OSError):  # the terminal may have been closed
-                _print(f"{kind}: {subject}{message}", sys.stderr)
+                _print(f"{kind}: {subject}{text}", sys.stderr)
 
-    def _fail(self, entry: Entry, error: BaseException) -> None:
-        code, message = explain(error)
-        entry.update(ok=False, exit_code=int(code), error=message)
-        self._remark(entry, "error", message)
-        if self._code == Exit.OK or isinstance(error, KeyboardInterrupt):
-            self._code = code
-
-    @staticmethod
-    def _entry(source: Path | None) -> Entry:
-        remarks: Entry = {"notes": [], "warnings": [], "dropped": []}
-        return {"input": source, "ok": True, "exit_code": 0, **remarks}
+    def restored(self, entry: Entry) -> None:
+        for line in restore.lines(entry):
+            self.say(line)
 
     @contextmanager
     def file(self, source: Path | None) -> Iterator[Entry]:
-        """Collect one file's results and remarks. Its failure does not stop the command."""
-        entry = self._entry(source)
-        self._entries.append(entry)
+        """Here the warnings of other libraries go into the entry too, and their logs nowhere."""
 
         def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-            if isinstance(message, Dropped):
-                entry["dropped"] += message.items
-                message = f"{message} --json lists them all." if message.omits else message
-            kind, message = "note" if category is Note else "warning", with_flags(str(message))
-            if not issubclass(category, _FOR_PROGRAMMERS) and message not in entry[f"{kind}s"]:
-                entry[f"{kind}s"].append(message)
-                self._remark(entry, kind, message)
+            if not issubclass(category, _FOR_PROGRAMMERS):
+                self.remark(entry, message)
 
         # Without any handler, Python would print the log lines of libraries.
         logger, handler = logging.getLogger(), logging.NullHandler()
         logger.addHandler(handler)
         try:
-            with warnings.catch_warnings(action="always"):
+            with super().file(source) as entry, warnings.catch_warnings(action="always"):
                 warnings.showwarning = show
                 yield entry
-        except (Exception, KeyboardInterrupt) as error:
-            if os.environ.get("TVRESTORE_TRACEBACK"):
-                raise
-            self._fail(entry, error)
-            if isinstance(error, KeyboardInterrupt):
-                raise
         finally:
             logger.removeHandler(handler)
 
@@ -131,18 +104,16 @@ class Report:
             with listening(_CompileNote() if notes_compiling and not self._quiet else Listener()):
                 yield self
         except (Exception, KeyboardInterrupt) as error:
-            if os.environ.get("TVRESTORE_TRACEBACK"):
+            if self.raises:
                 raise
-            if self._code < Exit.INTERRUPTED:
-                self._entries.append(self._entry(None))
-                self._fail(self._entries[-1], error)
+            if self.code < Exit.INTERRUPTED:
+                self.fail(self.new_entry(None), error)
         if self._json:
-            document = {"version": JSON_VERSION, "ok": not self._code, "files": self._entries}
-            print(json.dumps(plain(document), indent=2))
-        raise typer.Exit(int(self._code))
+            print(json.dumps(self.document(), indent=2))
+        raise typer.Exit(int(self.code))
 
     @contextmanager
-    def progress(self, label: str) -> Iterator[Advance]:
+    def progress(self, label: str) -> Iterator[Callable[[float], object]]:
         """A bar, on a terminal only, and the function that moves it to a fraction."""
         from tqdm import tqdm
 

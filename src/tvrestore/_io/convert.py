@@ -9,6 +9,7 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from .._conventions import names_classes
+from .._messages import Message
 from . import sidecars
 from .image import (
     NAMED_AXES,
@@ -297,5 +298,5 @@ def fitted(document: Document, kind: Kind, dtype: np.dtype[Any] | None) -> Docum
         if document.native is None or dtype is not None:
             _check_limits(image, kind, dtype or image.pixels.dtype)
     if kind in WITHOUT_RECORD:
-        note(f"{kind} has no place to record the settings. Pass --json to keep them.")
+        note(Message("{0} has no place to record the settings. {json:Give} to keep them.", kind))
     return replace(document, losses=tuple(lost))

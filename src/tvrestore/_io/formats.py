@@ -7,6 +7,7 @@ from typing import Any
 
 from . import sidecars, slices
 from .handles import release as release
+from .handles import released as released
 from .image import Document, Kind, Restore, checked
 from .problems import BadInput, BadOutput, reading
 from .staging import is_zarr

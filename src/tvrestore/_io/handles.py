@@ -4,8 +4,8 @@ Each thread has its own, so that no library needs to be safe for threads.
 """
 
 import threading
-from collections.abc import Callable, Hashable
-from contextlib import ExitStack
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -31,3 +31,15 @@ def release() -> None:
     while _open:
         for stack, _ in list(_open.popitem()[1].values()):
             stack.close()
+
+
+@contextmanager
+def released() -> Iterator[None]:
+    """Afterwards, close those of this thread and of the threads that have ended."""
+    try:
+        yield
+    finally:
+        busy = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
+        for thread in _open.copy().keys() - busy:
+            for stack, _ in _open.pop(thread, {}).values():
+                stack.close()

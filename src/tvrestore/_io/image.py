@@ -73,7 +73,7 @@ class Image:
     software : str or None
         The program that wrote a TIFF.
     smoothed : mapping
-        The axes to restore along, each with its spacing. Readers leave this to the command line.
+        The axes to restore along, each with its spacing. Readers leave this to the job.
     guessed : bool
         Whether the axes come from the shape alone.
     auxiliary : bool
@@ -122,6 +122,10 @@ class Image:
     def channel_axis(self) -> int | None:
         found = [self.axes.index(letter) for letter in "SC" if letter in self.axes]
         return next((axis for axis in found if self.shape[axis] > 1), found[0] if found else None)
+
+    @property
+    def num_channels(self) -> int:
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
     def reduced(self, level: Pixels, shape: Shape) -> Reduced:
         """The level of its pyramid that follows another. Classes are not averaged there either."""

@@ -1,9 +1,10 @@
 """The one warning that says what an output drops."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
+
+from .problems import warn
 
 if TYPE_CHECKING:  # the command line imports this before it shows its help
     from .image import Extra, Kind
@@ -68,4 +69,4 @@ def warn_of_losses(kind: "Kind", lost: "Iterable[Extra]") -> None:
     if kept:
         summary, items = _summary(kept), (" ".join(each).strip() for each in kept)
         omits = any(sort not in summary or name not in summary for sort, name in kept)
-        warnings.warn(Dropped(f"the {kind} output drops {summary}.", items, omits), stacklevel=2)
+        warn(Dropped(f"the {kind} output drops {summary}.", items, omits))

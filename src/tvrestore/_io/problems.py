@@ -5,10 +5,11 @@ import importlib
 import re
 import sys
 import traceback
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+from .._warnings import warn as warn
 
 _MAX_NAMES = 24  # of one sort, in a message
 _OLDEST_MAJOR = {"zarr": 3}  # other programs still hold zarr at version 2
@@ -46,11 +47,7 @@ class Note(UserWarning):
 
 
 def note(message: str) -> None:
-    warnings.warn(message, Note, stacklevel=2)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    warn(message, Note)
 
 
 def listed(names: Sequence[str]) -> str:

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._warnings import heard
 from . import formats, sidecars
 from .convert import fitted
 from .image import WITHOUT_RECORD, Document, Extra, Image, Kind, Restore, Result, present
@@ -82,7 +83,7 @@ def _compared(meant: Image, result: Result, found: Image, kind: Kind) -> list[Ex
 
 def _verify(path: Path, meant: Document, results: list[Result]) -> list[Extra]:
     """What the file lacks of a document."""
-    with warnings.catch_warnings(action="ignore"):
+    with heard(lambda remark: None), warnings.catch_warnings(action="ignore"):
         found = formats.read(path)
     if len(found.images) != len(results):
         raise BadInput(f"holds {len(found.images)} images, not {len(results)}.")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._messages import Message
 from .image import Document, Extra, Image, Kind
 from .pixels import Pixels, Window, Wrapped
 from .problems import BadInput, warn
@@ -60,7 +61,7 @@ def _layout(image: Image) -> str:
 def _check(document: Document, first: Document) -> None:
     image, like, name = document.images[0], first.images[0], document.path.name
     if len(document.images) > 1 or {*image.axes} - {*"CYXS"}:
-        raise BadInput(f"holds {name}, which is more than one slice. Leave --stack out.")
+        raise BadInput(Message("holds {0}, which is more than one slice. {stack:Omit}.", name))
     if _layout(image) != _layout(like):
         raise BadInput(
             f"holds slices that differ: {first.path.name} is {_layout(like)}, and {name} is "
@@ -86,7 +87,7 @@ def stacked(folder: Path, files: list[Path], others: list[Path], read: Reader) -
         try:
             document = read(path)
         except BadInput as error:
-            raise BadInput(f"holds {path.name}, which {error}") from error
+            raise BadInput(Message("holds {0}, which {1}", path.name, error)) from error
         first = first or document
         _check(document, first)
         pixels = document.images[0].pixels

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .._messages import Message
 from .problems import BadOutput, reason
 
 ZARR_DOCUMENTS = ("zarr.json", ".zgroup", ".zarray")
@@ -60,7 +61,9 @@ def check_free(target: Path, overwrite: bool) -> None:
     if not (target.is_file() or is_zarr(target) or not target.exists()):
         raise BadOutput(f"{target} exists and is not an image. Choose another name.")
     if not overwrite:
-        raise BadOutput(f"{target} exists. Pass --overwrite to replace it.")
+        raise BadOutput(
+            Message("{0} exists. {overwrite:Give} to replace it.", target, overwrite=True)
+        )
 
 
 def _put_in_place(new: Path, target: Path, old: Path) -> None:

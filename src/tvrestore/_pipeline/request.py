@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._checks import choice, flag, integer, is_sequence, number, shown
 from .._core.stop_rule import StopRule
 from .._jit.threads import Threads, default_workers
+from .._messages import Message
 from .._noise.model import NoiseModel, rescaled
 from .._progress import Progress, Reporter
 from .source import Source
@@ -33,10 +34,15 @@ def per_channel(source: Source, name: str, value: Any, check: Callable[[Any], T]
     if not is_sequence(value):
         return (check(value),) * count
     if not has_channels or len(value) != count:
-        channels = f"{count} channels" if has_channels else "no channel_axis"
+        one = Message("1 channel", for_arrays="no channel_axis")
         raise ValueError(
-            f"{shown(name, value)} has {len(value)} entries but the image has {channels}. "
-            "Pass one value, or one for each channel."
+            Message(
+                "{0} has {1} entries but the image has {2}. Pass one value, or one for each "
+                "channel.",
+                shown(name, value),
+                len(value),
+                f"{count} channels" if has_channels else one,
+            )
         )
     return tuple(map(check, value))
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import flag, is_sequence, number, shown
 from .._linalg.blur.psf import checked_psf, outer_shell
+from .._messages import Message, Setting
 from .._warnings import warn
 from ._average import averaged
 from ._cones import continued
@@ -192,8 +193,13 @@ def from_beads(
         )
     if diameter > (width := beads.widths[2] * steps[2]):
         raise ValueError(
-            f"{shown('diameter', diameter)} is more than the width of the beads' images, "
-            f"{width:.3g}. Pass it in the unit of the pixel size, or use smaller beads."
+            Message(
+                "{0} is more than the width of the beads' images, {1:value}. Pass it in {2}, or "
+                "use smaller beads.",
+                shown("diameter", diameter),
+                Setting("diameter", float(f"{width:.3g}")),
+                Message("{diameter:unit}", for_arrays="the unit of the pixel size"),
+            )
         )
     kernel, background = field.bead(beads, aspect := steps[1] / steps[2], None)
     if diameter:
@@ -283,6 +289,6 @@ def prepare(
         outcome = (
             f"{len(beads.used)} are averaged" if beads.used.size else "none is fit to be a PSF"
         )
-        warn(f"The PSF's image holds {count} spots, of which {outcome}. See psf.from_beads.")
+        warn(Message("The PSF's image holds {0} spots, of which {1}. See {beads}.", count, outcome))
     kernel = field.bead(beads, 1.0, level)[0] if beads.used.size else np.zeros(1)
     return _finished(kernel if kernel.any() else _one_spot(counts, level), shape)

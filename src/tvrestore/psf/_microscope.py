@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import choice, number, shown
+from .._messages import Message, Setting
 from .._warnings import warn
 from ._optics import Array, Objective, over_pixels, through_pinhole
 from ._size import MAX_VOXELS, checked_shape, reach_across
 
-_WAVELENGTHS = 0.15, 3.0
+_WAVELENGTHS = 0.15, 3
 _INFRARED = 0.7  # a wavelength beyond this is a two-photon laser's, not a dye's
 # The laser's usual wavelength over the emission's, where it shapes the PSF.
 _USUAL_EXCITATION = {"widefield": 1.0, "confocal": 0.94, "two-photon": 1.8, "light-sheet": 1.0}
@@ -31,9 +32,15 @@ _COARSE, _ABSURD = 1.5, 40
 def _wavelength(name: str, value: Any) -> float:
     length, (low, high) = number(name, value, above=True), _WAVELENGTHS
     if not low <= length <= high:
-        example = f", so {length:g} nm is {length / 1000:g}" if low <= length / 1000 <= high else ""
+        in_nm = f", so {length:g} nm is {length / 1000:g}" if low <= length / 1000 <= high else ""
         raise ValueError(
-            f"{shown(name, value)} is not in {low:g} to {high:g}. Pass it in micrometres{example}."
+            Message(
+                "{0} is not in {1:value} to {2:value}. Pass it in {1:unit}{3}.",
+                shown(name, value),
+                Setting(name, low),
+                Setting(name, high),
+                Message("", for_arrays=in_nm),
+            )
         )
     return length
 
@@ -43,11 +50,17 @@ def _objective(na: Any, immersion: Any, medium: Any, depth: Any) -> Objective:
     medium = immersion if medium is None else number("medium", medium, 1, 2.5)
     if number("na", na, 0.01) >= immersion:
         raise ValueError(
-            f"{shown('na', na)} is impossible: an aperture is below the refractive index of its "
-            f"immersion={immersion:g}. Air has 1.0, water 1.33, glycerol 1.47 and oil 1.515."
+            Message(
+                "{0} is impossible: an aperture is below the refractive index of its {immersion}. "
+                "Air has 1.0, water 1.33, glycerol 1.47 and oil 1.515.",
+                shown("na", na),
+                immersion=immersion,
+            )
         )
     if number("depth", depth) > 2000:
-        raise ValueError(f"{shown('depth', depth)} is above 2000. Pass it in micrometres.")
+        raise ValueError(
+            Message("{0} is above 2000. Pass it in micrometres.", shown("depth", depth))
+        )
     return Objective(float(na), immersion, medium, float(depth))
 
 
@@ -56,14 +69,23 @@ def _step(name: str, value: Any, radius: float) -> float:
     step = number(name, value, above=True)
     if not radius / 200 <= step <= _ABSURD * radius:
         raise ValueError(
-            f"{shown(name, value)} is out of all proportion to the spot that these optics form, "
-            f"whose radius is {radius:.2g} micrometres. Pass it in micrometres, in the specimen."
+            Message(
+                "{0} is out of all proportion to the spot that these optics form, whose radius is "
+                "{1:.2g} micrometres. Pass it in micrometres, in the specimen.",
+                shown(name, value),
+                radius,
+            )
         )
     if step > _COARSE * radius:
         warn(
-            f"{shown(name, value)} is far too coarse for these optics, whose spot has a radius of "
-            f"{radius:.2g} micrometres, so deconvolution can restore little. Check that it is "
-            f"measured in the specimen. Full resolution needs about {0.4 * radius:.2g}."
+            Message(
+                "{0} is far too coarse for these optics, whose spot has a radius of {1:.2g} "
+                "micrometres, so deconvolution can restore little. Check that it is measured in "
+                "the specimen. Full resolution needs about {2:.2g}.",
+                shown(name, value),
+                radius,
+                0.4 * radius,
+            )
         )
     return step
 
@@ -73,16 +95,27 @@ def _sheet(kind: str, thickness: Any, wavelength: float) -> float:
     if kind != "light-sheet":
         if thickness is not None:
             raise ValueError(
-                f"{shown('sheet_thickness', thickness)} is for a light sheet, not for a {kind} "
-                "microscope. Leave it out."
+                Message(
+                    "{0} is for a light sheet, not for a {1} microscope. Leave it out.",
+                    shown("sheet_thickness", thickness),
+                    kind,
+                )
             )
         return math.inf
     if thickness is None:
-        raise ValueError("A light sheet needs its thickness. Pass one such as sheet_thickness=2.")
+        raise ValueError(
+            Message(
+                "A light sheet needs its thickness. Pass one such as {sheet_thickness}.",
+                sheet_thickness=2,
+            )
+        )
     if not wavelength / 4 <= number("sheet_thickness", thickness) <= 200:
         raise ValueError(
-            f"{shown('sheet_thickness', thickness)} is not in {wavelength / 4:.2g} to 200. Pass it "
-            "in micrometres."
+            Message(
+                "{0} is not in {1:.2g} to 200. Pass it in micrometres.",
+                shown("sheet_thickness", thickness),
+                wavelength / 4,
+            )
         )
     return float(thickness)
 
@@ -158,14 +191,24 @@ def _refuse_absurd(optics: _Microscope, plane: float | None, pixel: float) -> No
     lens, (axial, airy) = optics.objective, optics.radii
     if lens.smear > _MAX_SMEAR * axial:
         raise ValueError(
-            f"{shown('depth', lens.depth)} in {shown('medium', lens.medium)} would draw the focus "
-            f"out over {lens.smear:.0f} micrometres. Pass the depth in micrometres."
+            Message(
+                "{depth} in {medium} would draw the focus out over {0:.0f} micrometres. Pass the "
+                "depth in micrometres.",
+                lens.smear,
+                depth=lens.depth,
+                medium=lens.medium,
+            )
         )
     planes = 1 if plane is None else 2 * _SECTIONED[0] * axial / plane
     if planes * (2 * _SECTIONED[1] * airy / pixel) ** 2 > MAX_VOXELS:
         raise ValueError(
-            f"{shown('pixel_size', pixel)} and {shown('z_step', plane)} need a PSF of more than "
-            f"{MAX_VOXELS:,} voxels. Pass them in micrometres, in the specimen."
+            Message(
+                "{pixel_size} and {z_step} need a PSF of more than {0:,} voxels. Pass them in "
+                "micrometres, in the specimen.",
+                MAX_VOXELS,
+                pixel_size=pixel,
+                z_step=plane,
+            )
         )
 
 
@@ -275,7 +318,9 @@ def microscope(
     elif kind == "two-photon" and emission > _INFRARED:
         laser = emission
     if number("pinhole", pinhole) > 20:
-        raise ValueError(f"{shown('pinhole', pinhole)} is above 20. Pass it in Airy units.")
+        raise ValueError(
+            Message("{0} is above 20. Pass it in Airy units.", shown("pinhole", pinhole))
+        )
     opening = pinhole * lens.airy_radius(emission) if kind == "confocal" else 0.0
     optics = _Microscope(
         lens, kind, emission, laser, opening, _sheet(kind, sheet_thickness, emission)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..._job.settings import Delivery, Settings
 from . import options as o
 from . import values
-from .settings import Axes, Method, Microscope, Output, Resources
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -45,8 +45,8 @@ class SolverOptions:
     max_iter: o.MaxIter = None
     option: o.Own = None
 
-    def method(self, function: str, weight: str, **own: Any) -> Method:
-        """A public function with the keywords that were set. Not every function has ``own``."""
+    def arguments(self, function: str, weight: str, **own: Any) -> dict[str, Any]:
+        """The keywords of a public function that were set. Not every function has ``own``."""
         arguments = {
             "weight": values.weight(weight),
             "noise": values.noise(self.noise),
@@ -55,7 +55,7 @@ class SolverOptions:
             **own,
         }
         arguments = {name: value for name, value in arguments.items() if value is not None}
-        return Method(function, arguments | values.own_options(function, self.option or ()))
+        return arguments | values.own_options(function, self.option or ())
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class FileOptions:
     spacing: o.Spacing = None
     nodata: o.Nodata = None
     stack: o.Stack = False
-    suffix: o.Format = None
+    format: o.Format = None
     preview: o.Preview = None
     overwrite: o.Overwrite = False
     workers: o.Workers = None
@@ -76,12 +76,19 @@ class FileOptions:
     as_json: o.Json = False
     quiet: o.Quiet = False
 
-    def settings(self, dtype: str | None) -> tuple[Axes, Output, Resources]:
-        return (
-            Axes(self.axes, self.smooth, values.spacing(self.spacing), self.nodata, self.stack),
-            Output(self.suffix, dtype and str(dtype), self.overwrite, self.preview),
-            Resources(self.workers, self.tile, self.scheduler),
+    def settings(self, function: str, **more: Any) -> Settings:
+        return Settings(
+            function=function,
+            axes=self.axes,
+            smooth=self.smooth,
+            spacing=values.spacing(self.spacing),
+            nodata=self.nodata,
+            stack=self.stack,
+            **more,
         )
+
+    def delivery(self) -> Delivery:
+        return Delivery(**{a.name: getattr(self, a.name) for a in dataclasses.fields(Delivery)})
 
 
 @dataclass(frozen=True)
@@ -99,12 +106,12 @@ class OpticsOptions:
     pinhole: o.Pinhole = None
     sheet_thickness: o.SheetThickness = None
 
-    def microscope(self) -> Microscope:
+    def microscope(self) -> dict[str, Any]:
         given = {
             name: value for name, value in dataclasses.asdict(self).items() if value is not None
         }
         for name in given.keys() & {"wavelength", "excitation", "pinhole"}:
-            given[name] = values.for_channels(values.flag(name), given[name])
+            given[name] = values.for_channels(name, given[name])
         for name in given.keys() & {"kind", "z_direction"}:
             given[name] = given[name].value
         return given

@@ -1,30 +1,25 @@
 """From the text of an option to its value."""
 
 import json
+import os
+import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import tvrestore
 
+from ..._job.numbers import parsed
+from ..._job.settings import TASKS
 from ..failures import BadUsage
+from ..wording import FLAGS
 
 # The command line sets these, from the file or from options of their own.
 _RESERVED = {
-    "weight": "--weight",
-    "noise": "--noise",
-    "eps": "--eps",
-    "max_num_iter": "--max-iter",
-    "channels": "--channels",
+    **FLAGS,
     "channel_axis": "--axes",
     "axes": "--smooth",
-    "spacing": "--spacing",
     "mask": "--nodata",
-    "dtype": "--dtype",
-    "workers": "--workers",
-    "psf": "--psf",
-    "bounds": "--bounds",
-    "background": "--background",
-    "regularizer": "--regularizer",
     "holes": "--mask",
     **dict.fromkeys(["image", "preserve_range", "callback", "return_info"]),
 }
@@ -34,7 +29,7 @@ def denoisers() -> dict[str, str]:
     """The public denoisers by their short names. Listing them imports none."""
     return {
         name.removeprefix("denoise_").removeprefix("tv_").replace("_", "-"): name
-        for name in dir(tvrestore)
+        for name in TASKS
         if name.startswith("denoise_")
     }
 
@@ -66,25 +61,28 @@ def dims(text: str) -> list[int]:
     return sorted(map(int, parts))
 
 
-def numbers(flag: str, text: str, example: str) -> tuple[float, ...]:
-    """Numbers parted by commas."""
-    try:
-        return tuple(float(part) for part in text.split(","))
-    except ValueError:
-        raise BadUsage(f"{flag} {text} is not understood. Pass {example}.") from None
+def check_for_stray_numbers(inputs: list[Path], target: str) -> None:
+    """The rest of ``--weight 12 8 20`` would be taken for an input and a folder of outputs."""
+    words = [word for word in (*map(str, inputs), target) if not os.path.exists(word)]
+    numbers = [word for word in words if re.fullmatch(r"[-+,]?[0-9.][-+0-9.,e]*", word)]
+    if numbers and not all(map(os.path.exists, inputs)):
+        raise BadUsage(
+            f"no file is named {' or '.join(numbers)}. Part an option's numbers by commas and "
+            "without spaces, as in --weight 12,8,20."
+        )
 
 
-def _one_or_each(flag: str, text: str, example: str) -> Any:
-    values = numbers(flag, text, example)
+def _one_or_each(name: str, text: str, example: str) -> Any:
+    values = parsed(name, text, example)
     if not all(0 <= value < float("inf") for value in values):
-        raise BadUsage(f"{flag} {text} is negative or not finite. Pass {example}.")
+        raise BadUsage(f"{FLAGS[name]} {text} is negative or not finite. Pass {example}.")
     return values[0] if len(values) == 1 else values
 
 
 def weight(text: str) -> Any:
     if text in ("auto", "discrepancy", "empirical"):
         return text
-    return _one_or_each("--weight", text, "auto, discrepancy, empirical, 12.5 or 12,8,20")
+    return _one_or_each("weight", text, "auto, discrepancy, empirical, 12.5 or 12,8,20")
 
 
 def noise(text: str | None) -> Any:
@@ -93,8 +91,8 @@ def noise(text: str | None) -> Any:
     example = "12.5, 12,8,20, poisson:GAIN,OFFSET,READ_NOISE or speckle:LOOKS"
     name, colon, rest = text.partition(":")
     if not colon:
-        return _one_or_each("--noise", text, example)
-    values = numbers("--noise", rest, example)
+        return _one_or_each("noise", text, example)
+    values = parsed("noise", rest, example)
     if len(values) > {"poisson": 3, "speckle": 1}.get(name, 0):
         raise BadUsage(f"--noise {text} is not understood. Pass {example}.")
     try:
@@ -106,23 +104,19 @@ def noise(text: str | None) -> Any:
 def background(text: str) -> Any:
     if text == "auto":
         return text
-    levels = numbers("--background", text, "auto, 100 or 100,120,95")
+    levels = parsed("background", text, "auto, 100 or 100,120,95")
     return levels[0] if len(levels) == 1 else levels
-
-
-def flag(keyword: str) -> str:
-    return "--" + keyword.replace("_", "-")
 
 
 def for_channels(name: str, text: str) -> Any:
     """One number, or one for each channel, of which any may be left out."""
     example = "a number, or one for each channel, as in 0.46,0.52"
-    given = [numbers(name, part, example)[0] if part.strip() else None for part in text.split(",")]
+    given = [parsed(name, part, example)[0] if part.strip() else None for part in text.split(",")]
     return given[0] if len(given) == 1 else tuple(given)
 
 
 def spacing(text: str | None) -> tuple[float, ...] | None:
-    return None if text is None else numbers("--spacing", text, "numbers such as 3,1,1")
+    return None if text is None else parsed("spacing", text, "numbers such as 3,1,1")
 
 
 def bounds(text: str | None) -> tuple[float | None, ...] | None:
@@ -131,7 +125,7 @@ def bounds(text: str | None) -> tuple[float | None, ...] | None:
     example = "LOW,HIGH, such as 0,4095; leave one out for no limit, as in 0,"
     if text.count(",") != 1:
         raise BadUsage(f"--bounds {text} is not understood. Pass {example}")
-    return tuple(numbers("--bounds", p, example)[0] if p.strip() else None for p in text.split(","))
+    return tuple(parsed("bounds", p, example)[0] if p.strip() else None for p in text.split(","))
 
 
 def _literal(text: str) -> Any:

@@ -1,19 +1,15 @@
 """``tvrestore compile``."""
 
 import time
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ... import _cache_folders as cache
-from ..._compiling import Listener, listening
-from ..._io.problems import BadOutput, reason
+from ..._job.cache import Listener, destination, listening, refusal
+from ..._job.remarks import heard
 from ..arguments.values import functions
 from ..report import Report
 from .rehearsal import calls
-
-_REMEDY = "Set NUMBA_CACHE_DIR to a folder that can be written, now and when tvrestore is used."
 
 
 @dataclass
@@ -28,31 +24,19 @@ class _Tally(Listener):
         self.error = error
 
 
-def _refusal(folder: Path, error: Exception) -> BadOutput:
-    return BadOutput(f"cannot write the cache in {folder}: {reason(error)}. {_REMEDY}")
-
-
-def _folder() -> Path:
-    """A solver would pass over a ``NUMBA_CACHE_DIR`` that it cannot write. Here that is a fault."""
-    folder = cache.chosen_folder() or cache.writable_folder() or next(cache.folders())
-    if (error := cache.write_error(folder)) is not None:
-        raise _refusal(folder, error)
-    return folder
-
-
 def _rehearse(method: str, dims: Sequence[int], folder: Path, report: Report) -> int:
     """Gives the number of kernels that had to be compiled."""
     tally, name = _Tally(), functions()[method]
     pending = [call for ndim in dims for call in calls(name, ndim)]
     with (
         listening(tally),
-        warnings.catch_warnings(action="ignore"),  # a few iterations do not converge
+        heard(lambda remark: None),  # a few iterations do not converge
         report.progress(method) as advance,
     ):
         for done, call in enumerate(pending, 1):
             call()
             if tally.error is not None:
-                raise _refusal(folder, tally.error)
+                raise refusal(folder, tally.error)
             advance(done / len(pending))
     return tally.compiled
 
@@ -60,7 +44,7 @@ def _rehearse(method: str, dims: Sequence[int], folder: Path, report: Report) ->
 def run(methods: Sequence[str], dims: Sequence[int], report: Report) -> None:
     """Compile whatever the cache lacks for these methods and numbers of smoothed axes."""
     with report.file(None) as entry:
-        folder, (processor, _) = _folder(), cache.processor()
+        folder, processor = destination()
         entry.update(cache=folder, processor=processor, dims=dims, compiled=0, methods=[])
         report.say(f"Compiling for the processor {processor}, into {folder}")
         for method in methods:

@@ -8,8 +8,7 @@ import skimage
 
 import tvrestore
 
-from ..._io.staging import staged
-from .. import comparison
+from ..._job.files import comparison
 from ..report import Report
 
 _SIGMA = 25.0
@@ -19,7 +18,7 @@ def run(picture: Path, overwrite: bool, report: Report) -> None:
     """Denoise a photograph that comes with scikit-image, in grey levels of 0 to 255."""
     comparison.check_name(picture)
     with report.file(None) as entry:
-        with staged(picture, overwrite or comparison.kind_of(picture) == "demo") as path:
+        with comparison.replacing(picture, "demo", overwrite) as path:
             clean = skimage.data.camera().astype(np.float32)
             noise = np.random.default_rng(0).standard_normal(clean.shape, np.float32)
             noisy = clean + _SIGMA * noise
@@ -37,7 +36,7 @@ def run(picture: Path, overwrite: bool, report: Report) -> None:
                 for image in (noisy, restored)
             )
             panels = {f"Noisy: {before:.1f} dB": noisy, f"Denoised: {after:.1f} dB": restored}
-            comparison.save(path, panels, (0, 255), "demo")
+            comparison.draw(path, panels, (0, 255), "demo")
         setup = max(seconds[0] - seconds[1], 0)
         entry.update(
             output=picture,

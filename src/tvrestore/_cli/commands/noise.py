@@ -5,33 +5,11 @@ from typing import Any
 
 import numpy as np
 
-import tvrestore
-
-from ..._io import formats
-from ..._io.image import Image
-from ..._io.pixels import whole
-from ..._io.results import record
-from ..._io.validity import Measured
-from ..arguments import batch, roles
-from ..arguments.settings import Axes
+from ..._job.files.noise import measure
+from ..._job.settings import Settings
 from ..report import Report
-from .restorer import IN_MEMORY
 
 _NOTABLE = 0.05  # a weaker correlation of neighbours goes unmentioned
-
-
-def _measured(image: Image) -> dict[str, Any]:
-    pixels = Measured(image)
-    values: Any = pixels if image.size > IN_MEMORY else pixels[whole(pixels.shape)]
-    models = record.as_list(tvrestore.estimate_noise(values, **roles.keywords(image)))
-    names = [name for index, name in enumerate(image.channel_names) if index in pixels.channels]
-    channels = [
-        {"channel": names[index] if index < len(names) else ""} | record.noise_entry(model)
-        for index, model in enumerate(models)
-    ]
-    smooth = "".join(axis for axis in image.axes if axis in image.smoothed)
-    described = {"name": image.name, "shape": image.shape, "axes": image.axes, "smooth": smooth}
-    return described | {"noise": channels}
 
 
 def _correlation(model: dict[str, Any], axes: str) -> str:
@@ -62,22 +40,12 @@ def _in_words(model: dict[str, Any], axes: str) -> str:
     return text
 
 
-def run(inputs: list[Path], axes: Axes, report: Report) -> None:
+def run(inputs: list[Path], settings: Settings, report: Report) -> None:
     """Print the noise of each channel, in the file's own values."""
-    folders = batch.Folders(inputs, axes.stack)
-    for source in batch.sources(inputs, axes.stack):
-        with report.file(source) as entry:
-            try:
-                document = folders.read(source, axes.stack)
-                images = [image for image in document.images if not image.auxiliary]
-                entry["images"] = [
-                    _measured(roles.assigned(i, axes, spacing=False)) for i in images
-                ]
-            finally:
-                formats.release()
-            for number, image in enumerate(entry["images"]):
-                for index, model in enumerate(image["noise"]):
-                    parts = [str(source)]
-                    parts += [f"image {image['name'] or number}"] * (len(images) > 1)
-                    parts += [f"channel {model['channel'] or index}"] * (len(image["noise"]) > 1)
-                    report.say(f"{', '.join(parts)}: {_in_words(model, image['smooth'])}")
+    for entry in measure(inputs, settings, report):
+        for number, image in enumerate(images := entry["images"]):
+            for index, model in enumerate(image["noise"]):
+                parts = [str(entry["input"])]
+                parts += [f"image {image['name'] or number}"] * (len(images) > 1)
+                parts += [f"channel {model['channel'] or index}"] * (len(image["noise"]) > 1)
+                report.say(f"{', '.join(parts)}: {_in_words(model, image['smooth'])}")

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from tifffile import TiffFileError
 
 from ..._conventions import CLASS_ATTRIBUTES, marker_in, names_classes
+from ..._messages import Message
 from ..image import Document, Extra, Image, Kind, Restore, present
 from ..pixels import Pixels, Window, windows
 from ..problems import BadInput, note, reason
@@ -90,7 +91,11 @@ def _check_sentinel(path: Path, dataset: Any) -> None:
     if band and band[1] == "SCL":
         raise BadInput("is Sentinel-2's scene classification, whose values must not be averaged.")
     if band and dataset.nodata is None:
-        note("Sentinel-2 marks missing pixels with 0. Pass --nodata 0 to leave them out.")
+        note(
+            Message(
+                "Sentinel-2 marks missing pixels with 0. {nodata:Give} to leave them out.", nodata=0
+            )
+        )
 
 
 def _tiff_tags(path: Path) -> dict[Extra, object]:
@@ -113,7 +118,11 @@ def read(path: Path) -> Document:
         alpha = roles.index("alpha") if "alpha" in roles and dataset.count > 1 else None
         if alpha is not None:
             note(
-                f"band {alpha + 1} is alpha, and is kept as it is. If it is data, pass --axes CYX."
+                Message(
+                    "band {0} is alpha, and is kept as it is. If it is data, {axes:give}.",
+                    alpha + 1,
+                    axes="CYX",
+                )
             )
         names = tuple(name or "" for name in dataset.descriptions)
         classes = _classes(dataset)

@@ -12,6 +12,7 @@ import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from ..._conventions import names_classes
+from ..._messages import Message
 from .. import sidecars
 from ..image import Document, Extra, Image, Kind, check_size, checked, guessed_axes, named, present
 from ..pixels import LookedUp
@@ -85,8 +86,11 @@ def _image(source: Source, index: int, series: Any, kind: Kind) -> Image:
     )
     if image.alpha is not None and not image.auxiliary:
         note(
-            f"sample {image.alpha + 1} is tagged as alpha, and is kept as it is. If it is data, "
-            f"pass --axes {image.axes.replace('C', 'Q').replace('S', 'C').replace('I', 'Q')}."
+            Message(
+                "sample {0} is tagged as alpha, and is kept as it is. If it is data, {axes:give}.",
+                image.alpha + 1,
+                axes=image.axes.replace("C", "Q").replace("S", "C").replace("I", "Q"),
+            )
         )
     if series.axes == "QYX" and (axes := guessed_axes(image.shape)) != series.axes:
         image = replace(image, axes=axes, guessed=True)  # colour, saved as many narrow pages

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ..._io import saving
 from ..._io.image import Document, Image, Kind
 from ..._io.pixels import Pixels, Window, Wrapped, extent, windows
-from ..._io.results import record
 from ..._io.validity import Measured
+from ..._job import record
 from ..layers.pyramid import in_memory
 from ..layers.recipe import Recipe
 from .job import Job

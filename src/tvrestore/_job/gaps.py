@@ -1,4 +1,4 @@
-"""Which pixels ``tvrestore inpaint`` fills, and how many it filled and left."""
+"""Which pixels are filled, and how many were filled and left."""
 
 import math
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._io.image import Image
-from ..._io.pixels import WINDOW_SIZE, Pixels, Window, windows
-from ..._io.problems import note, warn
-from ..failures import Failed
+from .._io.image import Image
+from .._io.pixels import WINDOW_SIZE, Pixels, Window, windows
+from .._io.problems import note, warn
+from .._messages import Message
+from .problems import Failed
 
 Flags = NDArray[np.bool_]
 
@@ -35,11 +36,9 @@ class Holes(Pixels):
         axes = [a for a, name in enumerate(image.axes) if name in image.smoothed]
         axes = [axis for axis in axes if self.shape[axis] > 1]
         self.width = width or (_VOLUME_GAP if len(axes) > 2 else _PLANE_GAP)
-        self._square = [
-            min(self.width + 1, n) if a in axes else 1 for a, n in enumerate(self.shape)
-        ]
+        self.square = [min(self.width + 1, n) if a in axes else 1 for a, n in enumerate(self.shape)]
         small = all(self.shape[axis] <= self.width for axis in axes)
-        self._surround = not (width and small) and any(
+        self.surround = not (width and small) and any(
             self._is_surround(axis, at) for axis in axes for at in (0, self.shape[axis] - 1)
         )
 
@@ -48,21 +47,21 @@ class Holes(Pixels):
         from scipy import ndimage
 
         outer, padding, inner = [], [], []
-        for part, side, length in zip(window, self._square, self.shape, strict=True):
+        for part, side, length in zip(window, self.square, self.shape, strict=True):
             start, stop = part.start - side + 1, part.stop + side - 1
             outer.append(slice(max(start, 0), min(stop, length)))
             padding.append((max(-start, 0), max(stop - length, 0)))
             inner.append(slice(side - 1, side - 1 + part.stop - part.start))
         missing = np.pad(_missing(self._pixels[tuple(outer)]), padding, constant_values=beyond)
         if missing[tuple(inner)].any():
-            missing = ndimage.grey_opening(missing, self._square, mode="constant")
+            missing = ndimage.grey_opening(missing, self.square, mode="constant")
         return missing[tuple(inner)]
 
     def _is_surround(self, axis: int, at: int) -> bool:
         """Whether a side of the image is empty, or a wide empty region touches it."""
         side = (*self.shape[:axis], 1, *self.shape[axis + 1 :])
         empty = True
-        for part in windows(side, most=WINDOW_SIZE // self._square[axis]):
+        for part in windows(side, most=WINDOW_SIZE // self.square[axis]):
             window = (*part[:axis], slice(at, at + 1), *part[axis + 1 :])
             missing = _missing(self._pixels[window])
             if missing.any() and self._wide(window, beyond=False).any():
@@ -72,9 +71,9 @@ class Holes(Pixels):
 
     def read(self, window: Window) -> NDArray[Any]:
         if self._marked is None:
-            return _missing(self._pixels[window]) & ~self._wide(window, self._surround)
+            return _missing(self._pixels[window]) & ~self._wide(window, self.surround)
         marked = self._marked[window]
-        return marked & ~self._wide(window, beyond=True) if self._surround else marked
+        return marked & ~self._wide(window, beyond=True) if self.surround else marked
 
 
 class Hidden(Pixels):
@@ -103,8 +102,12 @@ class Filling:
     def _count(self, flags: Flags) -> int:
         return int(np.count_nonzero(flags if self._channel is None else flags.any(self._channel)))
 
-    def watch(self, window: Window, result: NDArray[Any]) -> Flags:
+    def filled(self, window: Window, result: NDArray[Any]) -> Flags:
         """Which pixels of a window were filled."""
+        return _missing(self.pixels[window]) & ~_missing(result)
+
+    def watch(self, window: Window, result: NDArray[Any]) -> Flags:
+        """Count those that were `filled`, and give them."""
         before, after = _missing(self.pixels[window]), _missing(result)
         filled = before & ~after
         self._filled += self._count(filled)
@@ -114,18 +117,24 @@ class Filling:
 
     def outcome(self) -> dict[str, int]:
         if self._unknown == math.prod(self.pixels.shape):
-            raise Failed("the image has no known pixel to fill from. Check --mask and --nodata.")
+            raise Failed(
+                Message("the image has no known pixel to fill from. Check {mask} and {nodata}.")
+            )
         if self._left and self._has_mask:
             note(f"{self._left:,} pixels are left: unmarked nodata, or the empty surround.")
         elif self._left:
             note(
-                f"{self._left:,} missing pixels are left, in the empty surround or in gaps more "
-                f"than {self.holes.width} pixels wide. To fill wider ones, pass --max-gap."
+                Message(
+                    "{0:,} missing pixels are left, in the empty surround or in gaps more than {1} "
+                    "pixels wide. To fill wider ones, {max_gap:give}.",
+                    self._left,
+                    self.holes.width,
+                )
             )
         elif not self._filled:
             warn(
                 "nothing was filled, as the mask is zero everywhere."
                 if self._has_mask
-                else "nothing was filled, as no pixel is missing. Pass --nodata or --mask."
+                else Message("nothing was filled, as no pixel is missing. {nodata:Give} or {mask}.")
             )
         return {"filled": self._filled, "left": self._left}

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,9 +9,10 @@ from ..._io import formats, slices
 from ..._io.image import Document, Kind
 from ..._io.problems import BadInput, listed, note, reason, warn
 from ..._io.staging import is_zarr
-from .. import comparison
-from ..failures import BadUsage
-from .settings import Output
+from ..._messages import Message
+from ..problems import BadUsage
+from ..settings import Delivery
+from . import comparison
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,9 @@ def _listing(folder: Path) -> tuple[list[Path], list[Path]]:
 def sources(inputs: list[Path], stack: bool) -> list[Path]:
     """The inputs, with each folder replaced by the images directly in it, unless it is a stack."""
     if stack and not any(map(is_folder, inputs)):
-        raise BadUsage("--stack reads a folder of numbered slices. Pass the folder as the input.")
+        raise BadUsage(
+            Message("{stack} reads a folder of numbered slices. Pass the folder as the input.")
+        )
     found = []
     for path in inputs:
         found += (_listing(path)[0] if is_folder(path) and not stack else []) or [path]
@@ -61,8 +63,12 @@ class Folders:
         with contextlib.suppress(BadInput):
             if (count := len(slices.numbered(images))) > 2:
                 note(
-                    f"it is one of {count} numbered images, which are taken one by one. If they "
-                    "are the slices of a volume, pass --stack."
+                    Message(
+                        "it is one of {0} numbered images, which are taken one by one. If they are "
+                        "the slices of a volume, {stack:give}.",
+                        count,
+                        stack=True,
+                    )
                 )
 
     def passed(self, source: Path) -> None:
@@ -93,34 +99,32 @@ def _name(source: Path, suffix: str | None) -> str:
     return name[: -len(own)] + (suffix or formats.READ_ONLY.get(own, name[-len(own) :]))
 
 
-def _check_for_stray_numbers(inputs: list[Path], target: str) -> None:
-    """The rest of ``--weight 12 8 20`` would be taken for an input and a folder of outputs."""
-    words = [word for word in (*map(str, inputs), target) if not os.path.exists(word)]
-    numbers = [word for word in words if re.fullmatch(r"[-+,]?[0-9.][-+0-9.,e]*", word)]
-    if numbers and not all(map(os.path.exists, inputs)):
-        raise BadUsage(
-            f"no file is named {' or '.join(numbers)}. Part an option's numbers by commas and "
-            "without spaces, as in --weight 12,8,20."
-        )
-
-
-def jobs(inputs: list[Path], target: str, output: Output, stack: bool) -> list[FileJob]:
+def jobs(inputs: list[Path], target: str, delivery: Delivery, stack: bool) -> list[FileJob]:
     """One file goes to a file or into a folder. Several, or a folder's, go into a folder."""
-    _check_for_stray_numbers(inputs, target)
     found = sources(inputs, stack)
-    suffix = None if output.suffix is None else "." + output.suffix.lower().lstrip(".")
+    suffix = None if delivery.format is None else "." + delivery.format.lower().lstrip(".")
     if suffix is not None and suffix not in formats.SUFFIXES:
-        raise BadUsage(f"--format {output.suffix} is unknown. Pass {formats.LISTED}.")
-    path, picture = Path(target), output.picture
+        raise BadUsage(
+            Message("{format} is unknown. Pass {0}.", formats.LISTED, format=delivery.format)
+        )
+    path, picture = Path(target), delivery.preview
     several = len(inputs) > 1 or (is_folder(inputs[0]) and not stack)
     if formats.suffix_of(path.name):
         if several:
-            hint = " For one volume of numbered slices, pass --stack." * is_folder(inputs[0])
+            hint = Message(" For one volume of numbered slices, {stack:give}.", stack=True)
             raise BadUsage(
-                f"several inputs need a folder for their outputs, and {path} is a file.{hint}"
+                Message(
+                    "several inputs need a folder for their outputs, and {0} is a file.{1}",
+                    path,
+                    hint if is_folder(inputs[0]) else "",
+                )
             )
         if suffix and not path.name.lower().endswith(suffix):
-            raise BadUsage(f"--format {output.suffix} contradicts the name {path}. Leave it out.")
+            raise BadUsage(
+                Message(
+                    "{format} contradicts the name {0}. Leave it out.", path, format=delivery.format
+                )
+            )
         if picture is not None:
             comparison.check_name(picture)
         return [FileJob(inputs[0], path, picture)]

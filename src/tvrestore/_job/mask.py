@@ -1,19 +1,20 @@
-"""The ``--mask`` option: an image that is not zero where to fill."""
+"""An image that marks the pixels of another: it is not zero where to fill, or to restore."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._io import formats
-from ..._io.convert import as_stored, upright
-from ..._io.image import Image
-from ..._io.pixels import Arranged, Pixels, Shape, Window, Wrapped, extent, whole
-from ..._io.problems import BadInput, warn
-from ..._io.validity import Measured
-from ..failures import BadUsage
+from .._io import formats
+from .._io.convert import as_stored, upright
+from .._io.image import Image
+from .._io.pixels import Arranged, Pixels, Shape, Window, Wrapped, extent, whole
+from .._io.problems import BadInput, warn
+from .._io.validity import Measured
+from .._messages import Message
+from .problems import BadUsage
 
 
 class _Marked(Pixels):
@@ -59,32 +60,29 @@ def _order(axes: str, shape: Shape, image: Image, wanted: Shape) -> list[int | N
     return order if scan or all(order[a] is not None for a in in_plane) else None
 
 
-@dataclass(frozen=True)
-class MaskFile:
-    path: Path
+def _read(path: Path) -> Image:
+    try:
+        images = formats.read(path, stack=True).images
+    except BadInput as error:
+        raise BadInput(Message("the mask {0} {1}", path, error)) from error
+    if len(images) > 1:
+        warn(f"the mask {path} holds {len(images)} images, and only the first is used.")
+    return replace(images[0], name=str(path))
 
-    def _read(self) -> Image:
-        try:
-            images = formats.read(self.path, stack=True).images
-        except BadInput as error:
-            raise BadInput(f"the mask {self.path} {error}") from error
-        if len(images) > 1:
-            warn(f"the mask {self.path} holds {len(images)} images, and only the first is used.")
-        return images[0]
 
-    def for_image(self, image: Image, shape: Shape) -> Pixels:
-        """Booleans of this shape. The mask is as it is displayed, whatever way up pixels are."""
-        mask = self._read()
-        marked: Pixels = _Marked(
-            Measured(mask), mask.channel_axis if mask.colour == "rgb" else None
+def marked(source: Path | Image, image: Image) -> Pixels:
+    """Booleans for the restored channels. A mask is as it is displayed, whichever way up it is."""
+    mask, pixels = _read(source) if isinstance(source, Path) else source, Measured(image)
+    if mask.colour != "rgb" and mask.num_channels == image.num_channels:
+        mask = replace(mask, classes=tuple({*range(mask.num_channels)} - {*pixels.channels}))
+    flags: Pixels = _Marked(Measured(mask), mask.channel_axis if mask.colour == "rgb" else None)
+    if mask.orientation != image.orientation and {"Y", "X"} <= {*mask.axes}:
+        y, x = map(mask.axes.index, "YX")
+        shown = upright(flags[whole(flags.shape)], mask.orientation, y, x)
+        flags = Wrapped(as_stored(shown, image.orientation, y, x))
+    if (order := _order(mask.axes, flags.shape, image, pixels.shape)) is None:
+        raise BadUsage(
+            f"the mask {mask.name} has shape {mask.shape}, and the image {image.shape}. Pass a "
+            "mask of the image's shape, or of one of its planes."
         )
-        if mask.orientation != image.orientation and {"Y", "X"} <= {*mask.axes}:
-            y, x = map(mask.axes.index, "YX")
-            shown = upright(marked[whole(marked.shape)], mask.orientation, y, x)
-            marked = Wrapped(as_stored(shown, image.orientation, y, x))
-        if (order := _order(mask.axes, marked.shape, image, shape)) is None:
-            raise BadUsage(
-                f"the mask {self.path} has shape {mask.shape}, and the image {image.shape}. Pass a "
-                "mask of the image's shape, or of one of its planes."
-            )
-        return _Broadcast(Arranged(marked, order), shape)
+    return _Broadcast(Arranged(flags, order), pixels.shape)

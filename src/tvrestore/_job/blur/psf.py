@@ -1,4 +1,4 @@
-"""The ``--psf`` option: a shape, or an image of a point."""
+"""A PSF that is given: as a shape, or as an image of a point."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,8 +16,9 @@ from ..._io.image import Image
 from ..._io.pixels import whole
 from ..._io.problems import BadInput, note, warn
 from ..._io.validity import Measured
-from ..failures import BadUsage
-from . import values
+from ..._messages import Message
+from .. import numbers
+from ..problems import BadUsage
 
 _EXAMPLE = "a file, gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or motion:LENGTH,DEGREES"
 _COUNTS = {"gaussian": (1, 2, 3), "disk": (1,), "motion": (2,)}
@@ -30,6 +31,7 @@ class PsfSource:
     """A kernel for all channels, or one for each. ``axes`` is None if the file names none.
 
     If there are ``beads``, the kernels are made from them anew, to reach across each image.
+    ``code`` is the Python for a shape.
     """
 
     kernels: tuple[NDArray[Any], ...]
@@ -37,6 +39,7 @@ class PsfSource:
     image: Image | None = None
     path: Path | None = None
     beads: tuple[NDArray[Any], ...] = ()
+    code: str = ""
 
     @property
     def ndim(self) -> int:
@@ -62,58 +65,88 @@ class PsfSource:
                         f"{own.size:.4g} {own.unit}. The PSF is not resampled."
                     )
 
-    def for_image(self, image: Image) -> Any:
-        """The ``psf`` argument. The kernel is as it is displayed, whatever way up pixels are."""
+    def letters(self, image: Image) -> tuple[str, str]:
+        """The kernels' axes as the image names them, and the same in the image's order."""
+        wanted = "".join(axis for axis in image.axes if axis in image.smoothed)
+        if self.axes is None and self.ndim > 2:  # like the input's, before any conversion
+            return "".join(image.smoothed), wanted
+        return self.axes if self.axes and {*self.axes} == {*wanted} else wanted, wanted
+
+    def for_image(self, image: Image) -> list[NDArray[Any]]:
+        """The kernels for a call. They are as displayed, whichever way up the pixels are."""
         if self.ndim != len(image.smoothed):
             raise BadUsage(
-                f"the PSF has {self.ndim} dimensions, but the image is restored along "
-                f"{''.join(image.smoothed)}. Pass --axes or --smooth, or another PSF."
+                Message(
+                    "the PSF has {0} dimensions, but the image is restored along {1}. Change "
+                    "{smooth}, or give another PSF. To name other axes, {axes:give}.",
+                    self.ndim,
+                    "".join(image.smoothed),
+                )
             )
         self._compare_pixel_sizes(image)
-        wanted = "".join(axis for axis in image.axes if axis in image.smoothed)
-        axes = self.axes if self.axes and {*self.axes} == {*wanted} else wanted
-        if self.axes is None and self.ndim > 2:  # like the input's, before any conversion
-            axes = "".join(image.smoothed)
+        axes, wanted = self.letters(image)
         shape = [image.length(axis) for axis in axes]
-        kernels = [tvrestore.psf.prepare(bead, shape=shape) for bead in self.beads] or [
-            *self.kernels
-        ]
-        kernels = [kernel.transpose([axes.index(a) for a in wanted]) for kernel in kernels]
+        kernels = [tvrestore.psf.prepare(bead, shape=shape) for bead in self.beads]
+        kernels = [k.transpose([axes.index(a) for a in wanted]) for k in kernels or self.kernels]
         if image.orientation != 1 and {"Y", "X"} <= {*wanted}:
             y, x = map(wanted.index, "YX")
             # The centre is at size // 2, so only an odd kernel can be flipped about it.
             odd = [np.pad(k, [(0, 1 - length % 2) for length in k.shape]) for k in kernels]
             kernels = [as_stored(kernel, image.orientation, y, x) for kernel in odd]
-        return kernels if len(kernels) > 1 else kernels[0]
+        return kernels
+
+
+def binned(psf: NDArray[Any], factors: tuple[float, ...]) -> NDArray[Any]:
+    """A PSF for pixels that are larger by ``factors``, with the same sum and centre."""
+    for axis, factor in enumerate(factors[: psf.ndim]):
+        offsets = (np.arange(psf.shape[axis]) - psf.shape[axis] // 2) / factor
+        reach = int(np.ceil(np.abs(offsets).max()))
+        shares = np.maximum(1 - np.abs(np.arange(-reach, reach + 1)[:, None] - offsets), 0)
+        psf = np.moveaxis(np.tensordot(shares, psf, (1, axis)), 0, axis)
+    return psf
 
 
 def _shape(name: str, text: str) -> PsfSource:
-    given = values.numbers("--psf", text, _EXAMPLE)
+    given, whole_text = numbers.parsed("psf", text, _EXAMPLE), f"{name}:{text}"
     if len(given) not in _COUNTS[name]:
-        raise BadUsage(f"--psf {name}:{text} has {len(given)} numbers. Pass {_EXAMPLE}.")
+        raise BadUsage(
+            Message("{psf} has {0} numbers. Pass {1}.", len(given), _EXAMPLE, psf=whole_text)
+        )
+    arguments: tuple[Any, ...] = given
     if name == "gaussian":
         if len(given) == 2 and "." not in text:
             note(
-                f"--psf gaussian:{text} is a sigma of {given[0]:g} along Y and {given[1]:g} along "
-                f"X. For one sigma with decimals, write {text.replace(',', '.')}."
+                Message(
+                    "{psf} is a sigma of {0:g} along Y and {1:g} along X. For one sigma with "
+                    "decimals, write {2}.",
+                    *given,
+                    text.replace(",", "."),
+                    psf=whole_text,
+                )
             )
-        kernel = tvrestore.psf.gaussian(given * 2 if len(given) == 1 else given, max(len(given), 2))
-    else:
-        kernel = getattr(tvrestore.psf, name)(*given)
-    return PsfSource((kernel,), "ZYX"[-kernel.ndim :])
+        arguments = given * 2 if len(given) == 1 else given, max(len(given), 2)
+    kernel = getattr(tvrestore.psf, name)(*arguments)
+    code = f"tvrestore.psf.{name}({', '.join(map(repr, arguments))})"
+    return PsfSource((kernel,), "ZYX"[-kernel.ndim :], code=code)
 
 
-def measured(path: Path) -> PsfSource:
+def _read(path: Path) -> Image:
+    image, *others = (i for i in formats.read(path, stack=True).images if not i.auxiliary)
+    if others:
+        warn(f"the PSF {path} holds {len(others) + 1} images, and only the first is used.")
+    return image
+
+
+def measured(source: Path | Image) -> PsfSource:
+    path = source if isinstance(source, Path) else None
     try:
-        image, *others = (i for i in formats.read(path, stack=True).images if not i.auxiliary)
-        if others:
-            warn(f"the PSF {path} holds {len(others) + 1} images, and only the first is used.")
+        image = _read(source) if isinstance(source, Path) else source
         if image.size > _MAX_VALUES:
             raise BadInput(f"has shape {image.shape}. Crop it to the bead.")
         pixels = Measured(image)
         array = np.asarray(pixels[whole(pixels.shape)])
     except BadInput as error:
-        raise BadInput(f"the PSF {path} {error}") from error
+        raise BadInput(Message("the PSF {0} {1}", path or source.name, error)) from error
     if image.orientation != 1:
         array = upright(array, image.orientation, *map(image.axes.index, "YX"))
     channel = image.channel_axis
@@ -128,20 +161,24 @@ def measured(path: Path) -> PsfSource:
     return PsfSource(tuple(k.reshape(shape) for k in kernels), axes if named else None, image, path)
 
 
-def load(text: str, prepare: bool, across: bool) -> PsfSource:
-    """With ``across``, a volume that is prepared is also made to reach across each image."""
+def _named(text: str) -> PsfSource:
     name, colon, rest = text.partition(":")
+    if colon and name in _COUNTS:
+        return _shape(name, rest)
+    if Path(text).exists() or formats.suffix_of(text):
+        return measured(Path(text))
+    raise BadUsage(Message("{psf} is neither a file nor a shape. Pass {0}.", _EXAMPLE, psf=text))
+
+
+def load(given: str | Image, prepare: bool, across: bool) -> PsfSource:
+    """With ``across``, a volume that is prepared is also made to reach across each image."""
     try:
-        if colon and name in _COUNTS:
-            psf = _shape(name, rest)
-        elif Path(text).exists() or formats.suffix_of(text):
-            psf = measured(Path(text))
-        else:
-            raise BadUsage(f"--psf {text} is neither a file nor a shape. Pass {_EXAMPLE}.")
+        psf = _named(given) if isinstance(given, str) else measured(given)
         if prepare:
             psf = psf.as_zyx()
             beads = psf.kernels if across and psf.ndim == 3 else ()
             psf = replace(psf, kernels=tuple(map(tvrestore.psf.prepare, psf.kernels)), beads=beads)
     except (TypeError, ValueError) as error:
-        raise BadUsage(f"--psf {text}: {error}") from None
+        text = given if isinstance(given, str) else given.name
+        raise BadUsage(Message("{psf}: {0}", error, psf=text)) from None
     return psf

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._io.pixels import Window
-from ..._io.problems import warn
+from .._io.pixels import Window
+from .._io.problems import warn
+from .._messages import Message
 
 _TOLERATED = 0.03  # of a channel's light
 
@@ -36,7 +37,9 @@ class Light:
     def check_peaks(self, dtype: np.dtype[Any]) -> None:
         """For deconvolution, which need not keep the sum."""
         if self._limits[1].any():
-            warn(f"the brightest peaks are cut off at the limit of {dtype}. Leave --dtype out.")
+            warn(
+                Message("the brightest peaks are cut off at the limit of {0}. {dtype:Omit}.", dtype)
+            )
 
     def check(self, dtype: np.dtype[Any]) -> None:
         """Light is counted from the darkest value, so that a camera's offset does not hide it."""
@@ -49,7 +52,13 @@ class Light:
         if abs(shares[worst]) > _TOLERATED and abs(change[worst]) > np.sqrt(self._count[worst]):
             which = f"channel {worst}" if len(shares) > 1 else "the result"
             warn(
-                f"rounded and saturated to {dtype}, {which} has {abs(shares[worst]):.0%} "
-                f"{'more' if change[worst] > 0 else 'less'} light than the input. Pass --dtype "
-                "float32 to keep it."
+                Message(
+                    "rounded and saturated to {0}, {1} has {2:.0%} {3} light than the input. "
+                    "{dtype:Give} to keep it.",
+                    dtype,
+                    which,
+                    abs(shares[worst]),
+                    "more" if change[worst] > 0 else "less",
+                    dtype="float32",
+                )
             )

@@ -2,19 +2,34 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._io.pixels import Piece
-from ..._io.problems import reason, require
-from ..._resources import usable_cores, usable_memory
-from ..failures import Failed
+from .._io.pixels import Piece, Pixels, Window
+from .._io.problems import reason, require
+from .._resources import usable_cores, usable_memory
+from .problems import Failed
+
+Compute = Callable[[Any], Iterable[Piece]]
 
 _BYTES_FOR_A_THREAD = 2**30  # a tile as it is solved, its result, and room for other programs
+
+
+class Computed(Pixels):
+    """A dask array that is computed on the thread that reads it, and keeps its mask."""
+
+    def __init__(self, array: Any) -> None:
+        super().__init__(array.shape, array.dtype, array.chunksize)
+        self._array = array
+
+    def read(self, window: Window) -> NDArray[Any]:
+        return np.asanyarray(self._array[window].compute(scheduler="synchronous"))
 
 
 @contextmanager
@@ -23,7 +38,7 @@ def cluster(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
-    distributed = require("distributed", "--scheduler", "distributed")
+    distributed = require("distributed", "a dask scheduler", "distributed")
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -44,7 +59,7 @@ def compute(array: Any, workers: int | None, client: Any) -> Iterator[Piece]:
 
     def start(block: Any) -> Any:
         if client is None:
-            return pool.submit(block.compute, scheduler="synchronous")
+            return pool.submit(copy_context().run, block.compute, scheduler="synchronous")
         return client.compute(block)
 
     def finish() -> Piece:
@@ -61,6 +76,7 @@ def compute(array: Any, workers: int | None, client: Any) -> Iterator[Piece]:
                 yield finish()
         while running:
             yield finish()
+        pool.shutdown()  # so that the files which its threads have open can be closed
     finally:
         for _, future in running:
             future.cancel()

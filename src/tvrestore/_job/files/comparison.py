@@ -1,5 +1,6 @@
 """The before-and-after picture."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
-from .failures import BadUsage
+from ..._io.staging import staged
+from ..problems import BadUsage
 
 _GAP, _CAPTION = 8, 30  # pixels
 _MIN_SIDE = 256  # a smaller image is enlarged
@@ -21,7 +23,7 @@ def _panel(values: NDArray[Any], low: Any, high: Any) -> Image.Image:
     return Image.fromarray(levels.repeat(zoom, 0).repeat(zoom, 1)).convert("RGB")
 
 
-def save(path: Path, panels: dict[str, NDArray[Any]], limits: tuple[Any, Any], kind: str) -> None:
+def draw(path: Path, panels: dict[str, NDArray[Any]], limits: tuple[Any, Any], kind: str) -> None:
     """Write grey or RGB images side by side under their captions, as a PNG of this ``kind``."""
     pictures = [_panel(values, *limits) for values in panels.values()]
     step, height = max(pictures[0].width, _MIN_SIDE) + _GAP, pictures[0].height
@@ -35,8 +37,8 @@ def save(path: Path, panels: dict[str, NDArray[Any]], limits: tuple[Any, Any], k
     sheet.save(path, "PNG", pnginfo=text)
 
 
-def kind_of(path: Path) -> str | None:
-    """The kind that `save` gave a picture, or None for any other file."""
+def _kind_of(path: Path) -> str | None:
+    """The kind that `draw` gave a picture, or None for any other file."""
     if not path.is_file():
         return None
     try:
@@ -49,3 +51,8 @@ def kind_of(path: Path) -> str | None:
 def check_name(path: Path) -> None:
     if path.suffix.lower() != ".png":
         raise BadUsage(f"the picture is a PNG, so its name must end in .png, unlike {path}.")
+
+
+def replacing(path: Path, kind: str, overwrite: bool) -> AbstractContextManager[Path]:
+    """Where to `draw` a picture, which may take the place of an earlier one of its kind."""
+    return staged(path, overwrite or _kind_of(path) == kind)

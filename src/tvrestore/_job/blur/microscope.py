@@ -1,8 +1,7 @@
-"""A PSF for each channel, from the optics that the flags give, or else the file."""
+"""A PSF for each channel, from the optics that the user gives, or else the file."""
 
 import math
-import re
-import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,52 +12,29 @@ import tvrestore
 
 from ..._io.image import Image
 from ..._io.optics import Optics, usual_immersion
-from ..._io.problems import note, warn
+from ..._io.problems import note
 from ..._io.units import is_screen_resolution
 from ..._io.validity import Measured
-from ..failures import BadUsage
+from ..._messages import Message, Setting
+from .. import roles
+from ..problems import BadUsage, Incomplete, refusals_as
 from .psf import PsfSource
-from .settings import Microscope
-from .values import flag
 
 Used = dict[str, Any]
 
 # What has no usual value: in words, and with an example.
-_NEEDED = {
+_NEEDED: dict[str, tuple[str, Any]] = {
     "kind": ("the kind of microscope", "widefield"),
-    "na": ("the numerical aperture", "1.4"),
-    "wavelength": ("the emission wavelength", "0.52"),
-    "pixel_size": ("the pixel size", "0.1"),
-    "z_step": ("the step between planes", "0.3"),
+    "na": ("the numerical aperture", 1.4),
+    "wavelength": ("the emission wavelength", 0.52),
+    "pixel_size": ("the pixel size", 0.1),
+    "z_step": ("the step between planes", 0.3),
 }
 _SQUARE = 0.01  # the relative difference of a pixel's sides that is ignored
-_KEYWORD = re.compile(
-    r"\b(na|wavelength|excitation|pixel_size|z_step|immersion|medium|depth|pinhole"
-    r"|sheet_thickness|diameter)="
+OPTICS = (
+    *("kind", "na", "wavelength", "excitation", "pinhole", "immersion", "medium", "depth"),
+    *("z_direction", "sheet_thickness", "pixel_size", "z_step"),
 )
-_WORDS = {
-    "na": "NA {:.4g}",
-    "wavelength": "emission {:.4g} um",
-    "excitation": "excitation {:.4g} um",
-    "pinhole": "pinhole {:.3g} Airy units",
-    "immersion": "immersion {:.4g}",
-    "medium": "medium {:.4g}",
-    "depth": "depth {:.4g} um",
-    "z_direction": "Z direction {}",
-    "sheet_thickness": "sheet {:.4g} um",
-    "pixel_size": "pixel {:.4g} um",
-    "row_step": "row step {:.4g} um",
-    "z_step": "z step {:.4g} um",
-}
-
-
-def in_words(used: Used) -> str:
-    parts = [
-        text.format(used[name]) + " (assumed)" * (name in used["assumed"])
-        for name, text in _WORDS.items()
-        if used[name] is not None
-    ]
-    return ", ".join([used["kind"], *parts])
 
 
 def micrometres(image: Image, axis: str) -> float | None:
@@ -66,46 +42,57 @@ def micrometres(image: Image, axis: str) -> float | None:
     return None if step is None or is_screen_resolution(step) else step.in_unit("micrometer")
 
 
-def with_optics_flags(message: object) -> str:
-    return _KEYWORD.sub(lambda found: f"{flag(found[1])} ", str(message))
+@dataclass(frozen=True)
+class Kernel:
+    """How a channel's PSF is made from `tvrestore.psf.microscope`.
+
+    Attributes
+    ----------
+    oblong : (int, float) or None
+        The axis, counted from the last, along which pixels are longer, and by what factor.
+    section : tuple of (int, bool)
+        The axes along which only the focus is taken, and whether each stays, with length 1.
+    """
+
+    keywords: dict[str, Any]
+    oblong: tuple[int, float] | None
+    section: tuple[tuple[int, bool], ...]
+
+    @classmethod
+    def of(cls, used: Used, image: Image) -> "Kernel":
+        """Along those of ZYX that are smoothed."""
+        keywords = {name: used[name] for name in OPTICS if used[name] is not None}
+        sides = used["row_step"] or used["pixel_size"], used["pixel_size"]
+        keywords["pixel_size"] = finest = min(sides)
+        lengths = [image.length(axis) if axis in image.smoothed else 1 for axis in "ZYX"]
+        if "z_step" in keywords:
+            across = (
+                math.ceil(n * side / finest) for n, side in zip(lengths[1:], sides, strict=True)
+            )
+            keywords["shape"] = lengths[0], *across
+        oblong = (int(np.argmax(sides)) - 2, max(sides) / finest) if sides[0] != sides[1] else None
+        section = [(i, "ZYX"[i] in image.smoothed) for i in (2, 1, 0) if lengths[i] == 1]
+        return cls(keywords, oblong, tuple(section))
+
+    def array(self) -> NDArray[Any]:
+        with refusals_as(BadUsage):
+            kernel = tvrestore.psf.microscope(**self.keywords)
+        kernel = kernel.reshape(-1, *kernel.shape[-2:])
+        if self.oblong is not None:
+            kernel = rebinned(kernel, *self.oblong)
+        for axis, stays in self.section:
+            middle = kernel.shape[axis] // 2
+            kernel = kernel.take([middle] if stays else middle, axis)
+        return kernel
 
 
-def _rebinned(kernel: NDArray[Any], axis: int, factor: float) -> NDArray[Any]:
+def rebinned(kernel: np.ndarray, axis: int, factor: float) -> np.ndarray:
     """The light of a centred kernel in pixels that are ``factor`` times as long on one axis."""
     length = kernel.shape[axis]
-    reach = math.ceil((length / factor - 1) / 2)
+    reach = np.ceil((length / factor - 1) / 2)
     edges = (np.arange(-reach, reach + 2) - 0.5) * factor + length / 2
     shares = np.diff(np.clip(edges[:, None] - np.arange(length), 0, 1), axis=0)
     return np.moveaxis(np.tensordot(shares, kernel, (1, axis)), 0, axis)
-
-
-def _kernel(used: Used, image: Image) -> NDArray[Any]:
-    """Along those of ZYX that are smoothed. Of any other, it is the section through the focus."""
-    keywords = {name: used[name] for name in ("kind", *_WORDS) if used[name] is not None}
-    sides = keywords.pop("row_step", used["pixel_size"]), used["pixel_size"]
-    if "z_step" in keywords:
-        lengths = [image.length(axis) if axis in image.smoothed else 1 for axis in "ZYX"]
-        across = (
-            math.ceil(n * side / min(sides)) for n, side in zip(lengths[1:], sides, strict=True)
-        )
-        keywords["shape"] = lengths[0], *across
-    try:
-        with warnings.catch_warnings(record=True, action="always") as remarks:
-            kernel = tvrestore.psf.microscope(**keywords | {"pixel_size": min(sides)})
-    except ValueError as error:
-        raise BadUsage(with_optics_flags(error)) from None
-    for remark in remarks:
-        warn(with_optics_flags(remark.message))
-    kernel = kernel.reshape(-1, *kernel.shape[-2:])
-    if sides[0] != sides[1]:
-        kernel = _rebinned(kernel, 1 + int(np.argmax(sides)), max(sides) / min(sides))
-    for index, axis in reversed(list(enumerate("ZYX"))):
-        middle = kernel.shape[index] // 2
-        if axis not in image.smoothed:
-            kernel = kernel.take(middle, index)
-        elif image.length(axis) == 1:
-            kernel = kernel.take([middle], index)
-    return kernel
 
 
 def _completed(used: Used) -> Used:
@@ -127,8 +114,11 @@ def _completed(used: Used) -> Used:
         usual["z_direction"] = "away"
         if used["z_direction"] is None:
             note(
-                "the PSF is lopsided, and the planes are taken to go away from the coverslip. If "
-                "they go towards it, pass --z-direction towards."
+                Message(
+                    "the PSF is lopsided, and the planes are taken to go away from the coverslip. "
+                    "If they go towards it, {z_direction:give}.",
+                    z_direction="towards",
+                )
             )
     else:
         used["z_direction"] = None
@@ -150,18 +140,18 @@ class ComputedPsf:
         finest = min(sizes.values())
         return replace(image, smoothed={a: round(size / finest, 6) for a, size in sizes.items()})
 
-    def for_image(self, image: Image) -> Any:
-        """The ``psf`` argument."""
-        kernels = tuple(_kernel(used, image) for used in self.optics)
+    def for_image(self, image: Image) -> list[NDArray[Any]]:
+        """The kernels for a call."""
+        kernels = tuple(Kernel.of(used, image).array() for used in self.optics)
         axes = "".join(axis for axis in "ZYX" if axis in image.smoothed)
         return PsfSource(kernels, axes).for_image(replace(image, orientation=1))
 
 
 @dataclass(frozen=True)
 class ModelPsf:
-    """The optics that flags gave, which take the place of each file's own."""
+    """The optics that the user gave, which take the place of each file's own."""
 
-    given: Microscope
+    given: Mapping[str, Any]
 
     @property
     def ndim(self) -> int | None:
@@ -179,19 +169,24 @@ class ModelPsf:
         return voxel
 
     def _channel(self, image: Image, channels: list[int], index: int) -> Used:
-        """What the flags say of a restored channel, or else the file."""
+        """What the user says of a restored channel, or else the file."""
         along_c = image.channel_axis is not None and image.axes[image.channel_axis] == "C"
         optics = image.optics[channels[index] if along_c else 0] if image.optics else Optics()
-        used = {name: getattr(optics, name, None) for name in ("kind", *_WORDS) if name != "z_step"}
+        used = {name: getattr(optics, name, None) for name in OPTICS if name != "z_step"}
         used["wavelength"] = optics.emission
         for name in used.keys() & self.given.keys():
-            value = self.given[name]
+            value = roles.for_restored(self.given[name], image)
             if isinstance(value, tuple):
                 if len(value) != len(channels):
                     raise BadUsage(
-                        f"{flag(name)} has {len(value)} numbers, but the image has "
-                        f"{len(channels)} channel{'s' * (len(channels) > 1)}. Pass one number, "
-                        "or one for each channel."
+                        Message(
+                            "{0} has {1} values, but the image has {2} channel{3}. Pass one, or "
+                            "one for each channel.",
+                            Setting(name),
+                            len(value),
+                            len(channels),
+                            "s" if len(channels) > 1 else "",
+                        )
                     )
                 value = value[index]
             used[name] = used[name] if value is None else value
@@ -199,21 +194,25 @@ class ModelPsf:
 
     def _optics(self, image: Image) -> list[Used]:
         if "T" in image.smoothed:
-            raise BadUsage("a microscope does not blur along T. Leave it out of --smooth.")
+            raise BadUsage(Message("a microscope does not blur along T. Leave it out of {smooth}."))
         indices, names = Measured(image).channels, image.channel_names
         channels = [self._channel(image, indices, index) for index in range(len(indices))]
         if missing := [n for n in _NEEDED if any(used.get(n, 0) is None for used in channels)]:
             examples = {name: _NEEDED[name][1] for name in missing}
             if "wavelength" in missing:
-                known = (used["wavelength"] or float(examples["wavelength"]) for used in channels)
-                examples["wavelength"] = ",".join(f"{length:.4g}" for length in known)
-            flags = " ".join(f"{flag(name)} {example}" for name, example in examples.items())
-            raise BadUsage(
-                f"the file does not give {', '.join(_NEEDED[name][0] for name in missing)}. Pass "
-                f"--psf, or your own values as in {flags}. Lengths are in micrometres."
-                + " If the planes form a volume, pass --z-step too."
-                * (image.axes[0] in "QI")
+                known = (used["wavelength"] or examples["wavelength"] for used in channels)
+                each = tuple(float(f"{length:.4g}") for length in known)
+                examples["wavelength"] = each if len(each) > 1 else each[0]
+            message = Message(
+                "the file does not give {0}. Pass {psf}, or your own values as in {1}. Lengths are "
+                "in micrometres.{2}",
+                ", ".join(_NEEDED[name][0] for name in missing),
+                [Setting(name, example) for name, example in examples.items()],
+                Message(" If the planes form a volume, {z_step:give} too.")
+                if image.axes[0] in "QI"
+                else "",
             )
+            raise Incomplete(message, tuple(missing))
         return [
             {"channel": names[index] if index < len(names) else ""}
             | _completed({"z_step": None} | used)
@@ -223,7 +222,7 @@ class ModelPsf:
     def of(self, image: Image) -> ComputedPsf:
         channels = self._optics(image)
         if self.ndim and channels[0]["z_step"] is None:
-            note("--z-step has no effect, as each plane is deconvolved by itself.")
+            note(Message("{z_step} has no effect, as each plane is deconvolved by itself."))
         if ("medium" in self.given) != ("depth" in self.given):
-            note("a mismatch of refractive indices needs both --medium and --depth.")
+            note(Message("a mismatch of refractive indices needs both {medium} and {depth}."))
         return ComputedPsf(channels)

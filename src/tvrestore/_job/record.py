@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the command line imports this before it shows its help
-    from ..image import Image
+    from .._io.image import Image
 
 VERSION = 1
 

@@ -10,7 +10,7 @@ from ..._io.convert import upright
 from ..._io.image import Image
 from ..._io.pixels import Piece, extent
 from ..._io.validity import Measured
-from .. import comparison
+from . import comparison
 
 _MAX_SIDE = 768
 _CLIPPED = 0.1  # the percentage of pixels shown as black, and as white
@@ -82,4 +82,4 @@ class PreviewPicture:
             caption = "After, at its own contrast"
         colours = {1: [0, 0, 0], 2: [0, 1, 0]}.get(len(low), [0, 1, 2])  # two: magenta and green
         shown = {"Before": before[..., colours], caption: after[..., colours]}
-        comparison.save(path, shown, (low[colours], high[colours]), "preview")
+        comparison.draw(path, shown, (low[colours], high[colours]), "preview")

@@ -1,0 +1,108 @@
+"""What the user asked for, and what each public function needs of a job."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import tvrestore
+
+if TYPE_CHECKING:  # the command line imports this before it shows its help
+    from .._io.image import Image
+
+
+@dataclass(frozen=True)
+class Task:
+    """How a job treats a public function. ``usual`` are the arguments that every record has."""
+
+    usual: Mapping[str, Any]
+    blurs: bool = False
+    counts_photons: bool = False
+    fills: bool = False
+
+
+_DENOISING = Task({"weight": "auto", "channels": "separate"})
+TASKS = {
+    **{name: _DENOISING for name in dir(tvrestore) if name.startswith("denoise_")},
+    "deblur_tv": Task(_DENOISING.usual, blurs=True),
+    "deconvolve": Task(
+        {"weight": "auto", "background": "auto", "regularizer": "roughness"},
+        blurs=True,
+        counts_photons=True,
+    ),
+    "inpaint_tv": Task({"weight": 0.0, "channels": "separate"}, fills=True),
+}
+PER_CHANNEL = "weight", "noise", "background", "beta", "curvature"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All that decides a result. `tvrestore.restore_file` describes the fields.
+
+    Attributes
+    ----------
+    function : str
+        One of `TASKS`, or "estimate_noise".
+    arguments : mapping
+        The function's keywords that do not depend on the image.
+    optics : mapping
+        Those of `tvrestore.psf.microscope`. A tuple has one for each channel.
+    outliers : str or None
+        The kind of outliers that are the holes, in place of ``mask``.
+    region : Image or None
+        Not zero where pixels are restored. The others are kept, and affect nothing.
+    doubts : tuple of str
+        Warnings about the settings themselves, which concern each result.
+    """
+
+    function: str
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    axes: str | None = None
+    smooth: str | None = None
+    spacing: tuple[float, ...] | None = None
+    nodata: float | None = None
+    stack: bool = False
+    psf: "str | Image | None" = None
+    prepare_psf: bool = False
+    optics: Mapping[str, Any] = field(default_factory=dict)
+    despike: bool = False
+    mask: "Path | Image | None" = None
+    max_gap: int | None = None
+    outliers: Literal["bright", "both"] | None = None
+    region: "Image | None" = None
+    dtype: str | None = None
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def task(self) -> Task:
+        return TASKS[self.function]
+
+    @property
+    def weight(self) -> Any:
+        return self.arguments.get("weight", self.task.usual["weight"])
+
+    @property
+    def result_type(self) -> str | None:
+        """None for the input's own. Deconvolved peaks outgrow that."""
+        dtype = self.dtype or ("float32" if self.task.counts_photons else "input")
+        return None if dtype == "input" else dtype
+
+    def recorded(self) -> dict[str, Any]:
+        """The arguments as the settings record has them. An image in memory goes by its name."""
+        psf, mask = (a.name if hasattr(a, "pixels") else a for a in (self.psf, self.mask))  # type: ignore[union-attr]
+        blur = {} if psf is None else {"psf": psf, "prepare_psf": self.prepare_psf}
+        own = {"despike": self.despike, "mask": mask, "max_gap": self.max_gap}
+        own |= {"outliers": self.outliers, "region": self.region and self.region.name}
+        return {**self.task.usual, **self.arguments, **blur, **{k: v for k, v in own.items() if v}}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Delivery:
+    """Where the results of files go, and what may be used to compute them."""
+
+    format: str | None = None
+    overwrite: bool = False
+    preview: Path | None = None
+    workers: int | None = None
+    tile: int | None = None
+    scheduler: str | None = None
