@@ -86,7 +86,7 @@ def test_a_layer_is_calibrated_unless_something_is_drawn_on_it(user):
     labels = user.viewer.add_labels(np.zeros((169, 169), np.uint8))
     panel = user.open()
     assert (first.axis_labels, first.scale.tolist()) == (tuple("TZCYX"), [1] * 5)
-    assert panel.recipe().keywords["spacing"][0] > 1
+    assert panel.recipe().plan.image.smoothed["Z"] > 1
     user.viewer.layers.remove(labels)
     user.viewer.layers.remove(first)
     (second,) = user.open_file(support.data_path(HYPERSTACK))
@@ -168,8 +168,8 @@ def test_deconvolve_takes_the_optics_of_each_channel_from_the_file(user, tmp_pat
     panel = user.open("Deconvolve")
     user.type(panel.form.weight, "0.05")
     image = formats.read(path).images[0]
-    spacing, pixel = panel.recipe().keywords["spacing"], float(panel.optics.pixel.value)
-    assert pixel == pytest.approx(image.scale["X"].size, rel=1e-5)  # the box shows six digits
+    spacing = (0.5, pixel := image.scale["X"].size, pixel)
+    assert float(panel.optics.pixel.value) == pytest.approx(pixel, rel=1e-5)  # it shows six digits
     for source, layer, optics in zip(sources, user.run_all(panel), image.optics, strict=True):
         psf = tvrestore.psf.microscope(
             na=0.95, immersion=1.0, kind="confocal", pixel_size=pixel, z_step=0.5,

@@ -99,16 +99,16 @@ def test_deconvolve_asks_for_optics_previews_and_cancels(user):
 
 @pytest.mark.parametrize(("na", "index"), [("0.75", 1.0), ("1.2", 1.333), ("1.4", 1.515)])
 def test_an_empty_immersion_is_the_usual_one_for_the_aperture(user, na, index):
-    layer = user.viewer.add_image(support.picture())
-    optics = user.open("Deconvolve").optics
+    user.viewer.add_image(support.picture())
+    optics = (panel := user.open("Deconvolve")).optics
     for box, text in (optics.na, na), (optics.emission, "520"), (optics.pixel, "0.1"):
         user.type(box, text)
-    assert optics.blur(layer, (0, 1), 1).optics[0]["immersion"] == index
+    assert panel.recipe().plan.blur.optics[0]["immersion"] == index
 
 
 def test_the_optics_make_a_psf_for_the_whole_stack(user):
-    layer = user.viewer.add_image(support.picture((30, 24, 28)))
-    optics = user.open("Deconvolve").optics
+    user.viewer.add_image(support.picture((30, 24, 28)), axis_labels=tuple("zyx"))
+    optics = (panel := user.open("Deconvolve")).optics
     boxes = {"na": 1.3, "emission": 520, "pixel": 0.1, "z_step": 0.3, "medium": 1.4, "distance": 3}
     for name, value in boxes.items():
         getattr(optics, name).value = str(value)
@@ -116,7 +116,7 @@ def test_the_optics_make_a_psf_for_the_whole_stack(user):
     expected = tvrestore.psf.microscope(
         na=1.3, wavelength=0.52, pixel_size=0.1, z_step=0.3, medium=1.4, depth=3, shape=(30, 24, 28)
     )
-    same(optics.blur(layer, (0, 1, 2), 1).array(), expected[::-1])
+    same(panel.recipe().plan.kernels()[0], expected[::-1])
 
 
 def test_beads_become_a_psf_that_deconvolve_takes_up(user):
@@ -133,7 +133,8 @@ def test_beads_become_a_psf_that_deconvolve_takes_up(user):
     deconvolve = user.open("Deconvolve")
     assert deconvolve.blur.layer is added["PSF of field"]
     deconvolve.blur.measured.value = True
-    assert deconvolve.recipe().blur.code.endswith("shape=(17, 56, 56))")
+    continued = tvrestore.psf.prepare(expected, shape=field.shape)
+    same(deconvolve.recipe().plan.kernels()[0], continued)
 
 
 def test_every_widget_open_and_unfolded_fits_a_laptop(user):

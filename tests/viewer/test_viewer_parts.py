@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 import threading
-import warnings
 from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,8 +17,12 @@ from napari.layers import Image
 from npe2 import PluginManifest
 
 import tvrestore
-from tvrestore._napari.jobs import capture
-from tvrestore._napari.layers import axes, pyramid
+from tvrestore._job import roles
+from tvrestore._job.blur.psf import binned
+from tvrestore._job.origin import described
+from tvrestore._job.remarks import heard, warn
+from tvrestore._job.settings import Settings
+from tvrestore._napari.layers import axes
 from tvrestore._napari.layers import result as layers
 from tvrestore._napari.layers.view import View
 from tvrestore._napari.widgets import fields
@@ -84,7 +87,11 @@ def test_a_stack_is_a_volume_only_for_a_reason(settings, depth):
 
 def test_spacing_ignores_flips_and_time():
     layer = Image(np.zeros((4, 8, 8)), scale=(1e-9, -2, 0.5), units=("s", "mm", "cm"))
-    assert axes.pixel_sizes(layer, (0, 1, 2)) == (0.2, 0.2, 0.5)
+    letters = axes.letters(layer, (0, 1, 2), None)
+    image = described(layer.data, letters, scale=axes.scale(layer, letters))
+    with pytest.warns(UserWarning, match="a step along T is taken to equal a pixel"):
+        image = roles.assigned(image, Settings(function="denoise_tv_relaxed", smooth=letters))
+    assert image.smoothed == {"T": 1, "Y": 1, "X": 2.5}
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=4))
@@ -102,7 +109,7 @@ def test_a_binned_psf_keeps_its_sum_and_its_centre_of_mass(rows, columns, down, 
         ]
 
     psf = np.random.default_rng(0).random((rows, columns))
-    small = pyramid.binned(psf, (down, across))
+    small = binned(psf, (down, across))
     assert small.sum() == pytest.approx(psf.sum())
     np.testing.assert_allclose(np.multiply(offset(small), (down, across)), offset(psf), atol=1e-9)
 
@@ -121,9 +128,9 @@ def test_a_view_is_placed_on_its_own_pixels(angle, shear, scale, start):
 
 def test_only_the_listening_thread_loses_its_warnings():
     inbox = []
-    with pytest.warns(UserWarning) as shown, capture.captured(inbox):
-        warnings.warn("mine", stacklevel=1)
-        other = threading.Thread(target=warnings.warn, args=["theirs"])
+    with pytest.warns(UserWarning) as shown, heard(lambda remark: inbox.append(str(remark))):
+        warn("mine")
+        other = threading.Thread(target=warn, args=["theirs"])
         other.start()
         other.join()
     assert (inbox, [str(each.message) for each in shown]) == (["mine"], ["theirs"])

@@ -5,11 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .._job.settings import Settings
+from .._job.settings import Settings, requested
 from .arguments import options as o
 from .arguments import values
-from .arguments.groups import FileOptions, OpticsOptions, SolverOptions, with_groups
-from .failures import BadUsage
+from .arguments.command import with_options
 from .report import Report
 
 app = typer.Typer(
@@ -46,26 +45,19 @@ def _root(
     """
 
 
-def _restore(function: str, files: FileOptions, report: Report, **settings: Any) -> None:
+def _restore(
+    report: Report, function: str, inputs: list[Path], target: str, option: Any = (), **given: Any
+) -> None:
     from .._job.files.run import restore
 
-    chosen = files.settings(function, **settings)
-    values.check_for_stray_numbers(files.inputs, files.target)
-    restore(files.inputs, files.target, chosen, files.delivery(), report)
+    values.check_for_stray_numbers(inputs, target)
+    settings, delivery = requested(function, given, values.own_options(function, option))
+    restore(inputs, target, settings, delivery, report)
 
 
 @app.command()
-@with_groups
-def denoise(
-    *,
-    method: o.MethodName = "relaxed",
-    weight: o.Weight = "auto",
-    channels: o.Channels = o.Joining.separate,
-    despike: o.Despike = False,
-    solver: SolverOptions,
-    dtype: o.Dtype = None,
-    files: FileOptions,
-) -> None:
+@with_options(o.METHOD, o.WEIGHT, o.CHANNELS, o.DESPIKE, *o.SOLVER, o.DTYPE, *o.FILES)
+def denoise(report: Report, method: str = "denoise_tv_relaxed", **given: Any) -> None:
     """Remove noise.
 
     \b
@@ -73,55 +65,29 @@ def denoise(
     tvrestore denoise photo.jpg clean.png --channels joint --preview compare.png
     tvrestore denoise raw/ clean/ --method high-order --axes ZYX
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        if method not in (known := values.denoisers()):
-            raise BadUsage(f"--method {method} is unknown. Pass one of {', '.join(known)}.")
-        own = solver.arguments(known[method], weight, channels=channels.value)
-        _restore(known[method], files, report, arguments=own, despike=despike, dtype=dtype)
+    _restore(report, method, **given)
 
 
 @app.command()
-@with_groups
-def deblur(
-    *,
-    psf: o.Psf,
-    prepare_psf: o.PreparePsf = False,
-    bounds: o.Bounds = None,
-    weight: o.Weight = "auto",
-    channels: o.Channels = o.Joining.separate,
-    despike: o.Despike = False,
-    solver: SolverOptions,
-    dtype: o.Dtype = None,
-    files: FileOptions,
-) -> None:
+@with_options(
+    o.PSF, o.PREPARE_PSF, o.BOUNDS, o.WEIGHT, o.CHANNELS, o.DESPIKE, *o.SOLVER, o.DTYPE, *o.FILES
+)
+def deblur(report: Report, **given: Any) -> None:
     """Remove a known blur from a photograph or a scene, and noise with it.
 
     \b
     tvrestore deblur shaken.png sharp.png --psf motion:15,30
     tvrestore deblur scene.tif sharp.tif --psf gaussian:1.2 --bounds 0,
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        limits = values.bounds(bounds)
-        own = solver.arguments("deblur_tv", weight, channels=channels.value, bounds=limits)
-        blur = {"psf": psf, "prepare_psf": prepare_psf}
-        _restore("deblur_tv", files, report, arguments=own, despike=despike, dtype=dtype, **blur)
+    _restore(report, "deblur_tv", **given)
 
 
 @app.command()
-@with_groups
-def deconvolve(
-    *,
-    psf: o.OptionalPsf = None,
-    prepare_psf: o.PreparePsf = False,
-    optics: OpticsOptions,
-    weight: o.PhotonWeight = "auto",
-    background: o.Background = "auto",
-    regularizer: o.Regularizer = o.Penalty.roughness,
-    despike: o.Despike = False,
-    solver: SolverOptions,
-    dtype: o.DeconvolvedDtype = o.DeconvolvedType.float32,
-    files: FileOptions,
-) -> None:
+@with_options(
+    *(o.OPTIONAL_PSF, o.PREPARE_PSF, *o.OPTICS, o.PHOTON_WEIGHT, o.BACKGROUND, o.REGULARIZER),
+    *(o.DESPIKE, *o.SOLVER, o.DECONVOLVED_DTYPE, *o.FILES),
+)
+def deconvolve(report: Report, **given: Any) -> None:
     """Deconvolve a fluorescence image or stack.
 
     Without --psf, each channel's PSF is computed from the optics in the file. Flags supply or
@@ -132,26 +98,12 @@ def deconvolve(
     tvrestore deconvolve cells.tif sharp.tif --kind widefield --na 1.4 --wavelength 0.46,0.52
     tvrestore deconvolve stack.tif sharp.tif --psf bead.tif --prepare-psf
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        level = values.background(background)
-        own = solver.arguments(
-            "deconvolve", weight, background=level, regularizer=regularizer.value
-        )
-        blur = {"psf": psf, "prepare_psf": prepare_psf, "optics": optics.microscope()}
-        _restore("deconvolve", files, report, arguments=own, despike=despike, dtype=dtype, **blur)
+    _restore(report, "deconvolve", **given)
 
 
 @app.command("psf")
-def measure_psf(
-    beads: o.Beads,
-    target: o.PsfTarget,
-    diameter: o.Diameter = 0.0,
-    pixel_size: o.PixelSize = None,
-    z_step: o.ZStep = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> None:
+@with_options(*o.BEADS, *o.VOXEL, o.OVERWRITE, o.JSON, o.QUIET)
+def measure_psf(report: Report, beads: Path, target: Path, **given: Any) -> None:
     """Measure a PSF on a stack of beads, and print its widths.
 
     Clumps and beads at the border are left out, and the rest are aligned and averaged. Lengths
@@ -161,28 +113,18 @@ def measure_psf(
     tvrestore psf beads.tif psf.ome.tif --diameter 0.1
     tvrestore deconvolve cells.tif sharp.tif --psf psf.ome.tif --prepare-psf
     """
-    with Report(as_json, quiet).command() as report, report.file(beads) as entry:
-        from .._job.blur.beads import measure_file
+    from .._job.blur.beads import measure_file
 
-        lengths = {"diameter": diameter, "pixel_size": pixel_size, "z_step": z_step}
-        infos = measure_file(beads, target, overwrite, entry, **lengths).infos
+    with report.file(beads) as entry:
+        infos = measure_file(beads, target, entry, **given).infos
         for index, info in enumerate(infos):
             channel = f", channel {index}" if len(infos) > 1 else ""
             report.say(f"{beads} -> {target}{channel}: {info} {entry['unit']}")
 
 
 @app.command()
-@with_groups
-def inpaint(
-    *,
-    mask: o.Mask = None,
-    max_gap: o.MaxGap = None,
-    weight: o.KnownWeight = "0",
-    channels: o.Channels = o.Joining.separate,
-    solver: SolverOptions,
-    dtype: o.Dtype = None,
-    files: FileOptions,
-) -> None:
+@with_options(*o.HOLES, o.KNOWN_WEIGHT, o.CHANNELS, *o.SOLVER, o.DTYPE, *o.FILES)
+def inpaint(report: Report, **given: Any) -> None:
     """Fill gaps from the pixels around them.
 
     Fills nodata, NaN and transparent pixels, or those of --mask. A scene's empty surround stays.
@@ -191,37 +133,21 @@ def inpaint(
     tvrestore inpaint scene.tif filled.tif --max-gap 20
     tvrestore inpaint photo.png mended.png --mask scratches.png
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        own = solver.arguments("inpaint_tv", weight, channels=channels.value)
-        _restore(
-            "inpaint_tv", files, report, arguments=own, mask=mask, max_gap=max_gap, dtype=dtype
-        )
+    _restore(report, "inpaint_tv", **given)
 
 
 @app.command()
-def noise(
-    inputs: o.Inputs,
-    axes: o.AxisNames = None,
-    smooth: o.Smooth = None,
-    nodata: o.Nodata = None,
-    stack: o.Stack = False,
-    as_json: o.Json = False,
-) -> None:
+@with_options(o.INPUTS, *o.LAYOUT, o.JSON)
+def noise(report: Report, inputs: list[Path], **given: Any) -> None:
     """Measure the noise of each channel, in the file's own values."""
-    with Report(as_json).command() as report:
-        from .commands.noise import run
+    from .commands.noise import run
 
-        layout: dict[str, Any] = {"axes": axes, "smooth": smooth, "nodata": nodata, "stack": stack}
-        run(inputs, Settings(function="estimate_noise", **layout), report)
+    run(inputs, Settings(function="estimate_noise", **given), report)
 
 
 @app.command("compile")
-def compile_kernels(
-    methods: o.Methods = None,
-    dims: o.Dims = "1,2,3",
-    as_json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> None:
+@with_options(o.METHODS, o.DIMS, o.JSON, o.QUIET, notes_compiling=False)
+def compile_kernels(report: Report, methods: Any = None, dims: str = o.DIMS.default) -> None:
     """Compile the kernels now, so that no later run waits for them.
 
     For containers and clusters. The cache is kept in NUMBA_CACHE_DIR if that is set, or else
@@ -232,25 +158,16 @@ def compile_kernels(
     tvrestore compile
     tvrestore compile relaxed deconvolve --dims 2,3
     """
-    with Report(as_json, quiet).command(notes_compiling=False) as report:
-        chosen = values.methods(methods), values.dims(dims)
-        from .commands.compile import run
+    chosen = values.methods(methods), values.dims(dims)
+    from .commands.compile import run
 
-        run(*chosen, report)
+    run(*chosen, report)
 
 
 @app.command()
-def demo(
-    picture: Annotated[
-        Path, typer.Argument(metavar="[PICTURE]", help="The PNG to save.", readable=False)
-    ] = Path("tvrestore-demo.png"),
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a file that the demo did not make.")
-    ] = False,
-    as_json: o.Json = False,
-) -> None:
+@with_options(o.PICTURE, o.REPLACE_PICTURE, o.JSON)
+def demo(report: Report, picture: Path = o.PICTURE.default, overwrite: bool = False) -> None:
     """Denoise a sample, and save a before-and-after picture."""
-    with Report(as_json).command() as report:
-        from .commands.demo import run
+    from .commands.demo import run
 
-        run(picture, overwrite, report)
+    run(picture, overwrite, report)

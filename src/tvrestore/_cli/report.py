@@ -16,7 +16,7 @@ from .._job import report
 from .._job.cache import Listener, listening
 from .._job.problems import Exit, reason
 from .._job.report import Entry
-from .commands import restore
+from . import summary
 from .wording import Flags
 
 _FOR_PROGRAMMERS = DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning
@@ -76,7 +76,7 @@ class Report(report.Report):
                 _print(f"{kind}: {subject}{text}", sys.stderr)
 
     def restored(self, entry: Entry) -> None:
-        for line in restore.lines(entry):
+        for line in summary.lines(entry):
             self.say(line)
 
     @contextmanager

@@ -45,6 +45,8 @@ class Pixels:
     A window is a slice for each axis, without a step. It comes back in the machine's byte order.
     """
 
+    masks = False  # whether a file marks missing pixels apart from their values
+
     def __init__(self, shape: Sequence[int], dtype: Any, chunks: Shape | None = None) -> None:
         self.shape = tuple(map(int, shape))
         self.dtype = np.dtype(dtype).newbyteorder("=")

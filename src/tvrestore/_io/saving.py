@@ -125,11 +125,12 @@ def save_like(
     arrays: Sequence[Any],
     record: str | None = None,
     overwrite: bool = False,
+    filled: Pixels | None = None,
 ) -> None:
     """Write arrays with the metadata of the file that they were made from.
 
     There is a NumPy, dask or zarr array for each of the source's images, of the same shape, or
-    None to copy that image. ``record`` is JSON.
+    None to copy that image. ``record`` and ``filled`` are as in a `Result`.
     """
     Inputs([source.path, *source.members]).protect(target)
     images = []
@@ -140,13 +141,14 @@ def save_like(
     dtype = next((np.dtype(array.dtype) for array in arrays if array is not None), None)
 
     def restore(image: Image) -> Result:
-        return copied(image.pixels, None if image.auxiliary else record)
+        result = copied(image.pixels)
+        return result if image.auxiliary else replace(result, record=record, filled=filled)
 
     document = prepared(replace(source, images=tuple(images)), target, dtype)
     save(target, document, restore, overwrite)
 
 
-def copied(pixels: Pixels, record: str | None = None) -> Result:
+def copied(pixels: Pixels) -> Result:
     """Pixels as they are."""
     pieces = ((at, np.asarray(pixels[at])) for at in windows(pixels.shape, pixels.chunks))
-    return Result(pieces, pixels.dtype, record)
+    return Result(pieces, pixels.dtype, None)

@@ -13,15 +13,14 @@ import tvrestore
 
 from .._io.image import Image
 from .._io.pixels import Piece, Pixels, Window, Wrapped, extent, whole
-from .._io.problems import note, warn
 from .._io.validity import Measured
-from .._messages import Message
 from . import despike, mask, record, roles
 from .blur.microscope import ComputedPsf
 from .gaps import Filling
 from .light import Light
 from .plan import Plan
 from .problems import Failed, refusals_as
+from .remarks import note_that, warn_that
 from .settings import PER_CHANNEL
 from .tiles import Compute
 
@@ -105,13 +104,11 @@ class Call:
         numbers = np.ravel(weight) if np.asarray(weight).dtype.kind in "iuf" else ()
         small = 0 < (largest := max(numbers, default=0)) < _MIN_USEFUL_WEIGHT
         if small and dtype.kind in "iu" and not self.settings.task.blurs:
-            warn(
-                Message(
-                    "{weight} is in the file's own values, so {0:g} changes next to nothing. For a "
-                    "weight on a scale of 0 to 1, multiply it by {1}.",
-                    largest,
-                    np.iinfo(dtype).max,
-                )
+            warn_that(
+                "{weight} is in the file's own values, so {0:g} changes next to nothing. For a "
+                "weight on a scale of 0 to 1, multiply it by {1}.",
+                largest,
+                np.iinfo(dtype).max,
             )
 
     def _keywords(self) -> dict[str, Any]:
@@ -173,12 +170,15 @@ class Call:
         idle = isinstance(self.settings.weight, str) and not np.any(info.weight)
         busy = self.filling or self.counts.get("outliers") or self.settings.task.counts_photons
         if idle and not busy:
-            note(
-                Message(
-                    "no noise was found, so the image is unchanged. {weight:Give} to smooth it."
-                )
-            )
+            note_that("no noise was found, so the image is unchanged. {weight:Give} to smooth it.")
         return result, info
+
+    def narrowed(self, window: Window) -> Window:
+        """For a window in the image, which may lack its last axes, that in ``pixels``."""
+        parts = [*window, *whole(self.pixels.shape)[len(window) :]]
+        if (axis := self.image.channel_axis) is not None:
+            parts[axis] = slice(0, self.pixels.shape[axis])
+        return tuple(parts)
 
     def read(self, window: Window) -> dict[str, NDArray[Any]]:
         """What `solve_part` needs of a window."""
@@ -220,12 +220,19 @@ class Call:
         if self.filling is not None:
             self.counts |= self.filling.outcome()
 
-    def record(self, info: tvrestore.Info, stored: Image | None = None) -> dict[str, Any]:
-        """The settings record, for the image as it is ``stored``."""
+    def assembled(self, result: NDArray[Any]) -> NDArray[Any]:
+        """The one piece of a call that is not tiled."""
+        ((_, values),) = self.pieces([(whole(result.shape), result)], lambda share: None)
+        return values
+
+    def record(
+        self, info: tvrestore.Info, stored: Image | None = None, **changed: Any
+    ) -> dict[str, Any]:
+        """The settings record, for the image as it is ``stored``, with ``changed`` arguments."""
         found: dict[str, Any] = {}
         if isinstance(self.plan.blur, ComputedPsf):
             found["optics"] = self.plan.blur.optics
         if "outliers" in self.counts:
             found["outliers"] = self.counts["outliers"]
-        asked = self.settings.function, self.settings.recorded()
+        asked = self.settings.function, self.settings.recorded() | changed
         return record.settings(*asked, stored or self.image, info, self.tiled, **found)

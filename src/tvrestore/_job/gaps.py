@@ -11,6 +11,7 @@ from .._io.pixels import WINDOW_SIZE, Pixels, Window, windows
 from .._io.problems import note, warn
 from .._messages import Message
 from .problems import Failed
+from .remarks import note_that
 
 Flags = NDArray[np.bool_]
 
@@ -117,19 +118,17 @@ class Filling:
 
     def outcome(self) -> dict[str, int]:
         if self._unknown == math.prod(self.pixels.shape):
-            raise Failed(
-                Message("the image has no known pixel to fill from. Check {mask} and {nodata}.")
+            raise Failed.saying(
+                "the image has no known pixel to fill from. Check {mask} and {nodata}."
             )
         if self._left and self._has_mask:
             note(f"{self._left:,} pixels are left: unmarked nodata, or the empty surround.")
         elif self._left:
-            note(
-                Message(
-                    "{0:,} missing pixels are left, in the empty surround or in gaps more than {1} "
-                    "pixels wide. To fill wider ones, {max_gap:give}.",
-                    self._left,
-                    self.holes.width,
-                )
+            note_that(
+                "{0:,} missing pixels are left, in the empty surround or in gaps more than {1} "
+                "pixels wide. To fill wider ones, {max_gap:give}.",
+                self._left,
+                self.holes.width,
             )
         elif not self._filled:
             warn(

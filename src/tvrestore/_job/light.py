@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._io.pixels import Window
-from .._io.problems import warn
-from .._messages import Message
+from .remarks import warn_that
 
 _TOLERATED = 0.03  # of a channel's light
 
@@ -37,9 +36,7 @@ class Light:
     def check_peaks(self, dtype: np.dtype[Any]) -> None:
         """For deconvolution, which need not keep the sum."""
         if self._limits[1].any():
-            warn(
-                Message("the brightest peaks are cut off at the limit of {0}. {dtype:Omit}.", dtype)
-            )
+            warn_that("the brightest peaks are cut off at the limit of {0}. {dtype:Omit}.", dtype)
 
     def check(self, dtype: np.dtype[Any]) -> None:
         """Light is counted from the darkest value, so that a camera's offset does not hide it."""
@@ -51,14 +48,12 @@ class Light:
         worst = np.argmax(abs(shares))
         if abs(shares[worst]) > _TOLERATED and abs(change[worst]) > np.sqrt(self._count[worst]):
             which = f"channel {worst}" if len(shares) > 1 else "the result"
-            warn(
-                Message(
-                    "rounded and saturated to {0}, {1} has {2:.0%} {3} light than the input. "
-                    "{dtype:Give} to keep it.",
-                    dtype,
-                    which,
-                    abs(shares[worst]),
-                    "more" if change[worst] > 0 else "less",
-                    dtype="float32",
-                )
+            warn_that(
+                "rounded and saturated to {0}, {1} has {2:.0%} {3} light than the input. "
+                "{dtype:Give} to keep it.",
+                dtype,
+                which,
+                abs(shares[worst]),
+                "more" if change[worst] > 0 else "less",
+                dtype="float32",
             )

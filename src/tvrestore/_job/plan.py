@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._io.image import Image
-from .._messages import Message, Setting
+from .._messages import Setting
 from . import roles
 from .blur import psf
 from .blur.microscope import ComputedPsf, ModelPsf
@@ -56,14 +56,14 @@ def blur_of(settings: Settings) -> Blur:
     if not settings.task.blurs:
         return None
     if settings.psf is None and not settings.task.counts_photons:
-        raise BadUsage(Message("the blur must be known. {psf:Give}."))
+        raise BadUsage.saying("the blur must be known. {psf:Give}.")
     if settings.psf is None:
         if settings.prepare_psf:
-            raise BadUsage(Message("{prepare_psf} is for the image of a bead. Pass that as {psf}."))
+            raise BadUsage.saying("{prepare_psf} is for the image of a bead. Pass that as {psf}.")
         return ModelPsf(settings.optics)
     if given := [Setting(name) for name in settings.optics]:
-        raise BadUsage(
-            Message("{psf} takes the place of the optics. Leave out {psf}, or {0}.", given)
+        raise BadUsage.saying(
+            "{psf} takes the place of the optics. Leave out {psf}, or {0}.", given
         )
     return psf.load(settings.psf, settings.prepare_psf, across=settings.task.counts_photons)
 

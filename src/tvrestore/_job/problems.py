@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import IntEnum
+from typing import Any, LiteralString, Self
 
 from .._io.problems import BadInput, BadOutput, MissingLibrary, reason
 from .._messages import Message
@@ -19,7 +20,14 @@ class Exit(IntEnum):
     TERMINATED = 143
 
 
-class BadUsage(Exception):
+class _Refusal(Exception):
+    @classmethod
+    def saying(cls, template: LiteralString, *values: Any, **settings: Any) -> Self:
+        """With a `Message`."""
+        return cls(Message(template, *values, **settings))
+
+
+class BadUsage(_Refusal):
     """The settings contradict each other, or the image."""
 
 
@@ -31,7 +39,7 @@ class Incomplete(BadUsage):
         self.names = names
 
 
-class Failed(Exception):
+class Failed(_Refusal):
     """The restoration itself could not be done."""
 
 

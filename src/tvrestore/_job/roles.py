@@ -10,6 +10,7 @@ from .._io.problems import note, warn
 from .._io.validity import Measured, note_copied
 from .._messages import Message, Setting
 from .problems import BadUsage
+from .remarks import note_that
 from .settings import Settings
 
 _EXAMPLE = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
@@ -18,8 +19,8 @@ _EXAMPLE = {1: "X", 2: "YX", 3: "ZYX", 4: "TZYX", 5: "TZCYX"}
 def _renamed(image: Image, names: str) -> Image:
     letters, long = names.upper(), [a for a, length in enumerate(image.shape) if length > 1]
     if set(letters) - set(NAMED_AXES + "Q") or any(letters.count(a) > 1 for a in NAMED_AXES):
-        raise BadUsage(
-            Message("{axes} must use the letters {0}, each once, or Q.", NAMED_AXES, axes=names)
+        raise BadUsage.saying(
+            "{axes} must use the letters {0}, each once, or Q.", NAMED_AXES, axes=names
         )
     if len(letters) == len(long) < len(image.shape):  # axes of length 1 may be left out
         given = dict(zip(long, letters, strict=True))
@@ -27,16 +28,14 @@ def _renamed(image: Image, names: str) -> Image:
         letters = "".join(given.get(index, axis) for index, axis in enumerate(rest))
     if len(letters) != len(image.shape):
         sliced = Message(" For a folder of slices, {stack:give}.", stack=True)
-        raise BadUsage(
-            Message(
-                "{axes} names {0} axes, but the image has shape {1}. Pass a letter for each, such "
-                "as {2}.{3}",
-                len(names),
-                image.shape,
-                _EXAMPLE.get(len(long), "QTZCYX"),
-                sliced if "Z" in letters and "Z" not in image.axes else "",
-                axes=names,
-            )
+        raise BadUsage.saying(
+            "{axes} names {0} axes, but the image has shape {1}. Pass a letter for each, such "
+            "as {2}.{3}",
+            len(names),
+            image.shape,
+            _EXAMPLE.get(len(long), "QTZCYX"),
+            sliced if "Z" in letters and "Z" not in image.axes else "",
+            axes=names,
         )
     same = {old for old, new in zip(image.axes, letters, strict=True) if old == new}
     if "S" in image.axes and "S" not in same:
@@ -68,23 +67,19 @@ def _say_what_is_assumed(image: Image) -> None:
         return Setting("axes", "".join(chosen.get(i, a) for i, a in enumerate(image.axes)))
 
     if image.guessed and image.axes[-1] in "SC" and image.shape[-1] > 1:
-        note(
-            Message(
-                "nothing names the axes of shape {0}, so the last was taken for channels. Pass "
-                "{axes} to name them, such as {1} for a volume.",
-                image.shape,
-                Setting("axes", "ZYX"),
-            )
+        note_that(
+            "nothing names the axes of shape {0}, so the last was taken for channels. Pass "
+            "{axes} to name them, such as {1} for a volume.",
+            image.shape,
+            Setting("axes", "ZYX"),
         )
     if unnamed := _unnamed(image):
-        note(
-            Message(
-                "nothing names axis {0} of shape {1}, so its planes are taken one by one. Pass {2} "
-                "for a volume, {3} for time or {4} for channels.",
-                " and ".join(map(str, unnamed)),
-                image.shape,
-                *map(example, ("ZTC", "TZC", "CTZ")),
-            )
+        note_that(
+            "nothing names axis {0} of shape {1}, so its planes are taken one by one. Pass {2} "
+            "for a volume, {3} for time or {4} for channels.",
+            " and ".join(map(str, unnamed)),
+            image.shape,
+            *map(example, ("ZTC", "TZC", "CTZ")),
         )
 
 
@@ -94,20 +89,18 @@ def _smoothed(image: Image, smooth: str | None, ndim: int | None) -> str:
         found = [a for a in image.axes if a in wanted and (a != "Z" or ndim or image.length(a) > 1)]
         if found:
             return "".join(found)
-        raise BadUsage(
-            Message("the axes {0} have no Z, Y or X. Pass {axes} or {smooth}.", image.axes)
+        raise BadUsage.saying(
+            "the axes {0} have no Z, Y or X. Pass {axes} or {smooth}.", image.axes
         )
     letters = smooth.upper()
     allowed = "".join(axis for axis in image.axes if axis in "TZYX")
     if not letters or set(letters) - set(allowed):
-        raise BadUsage(
-            Message(
-                "{smooth} must be some of {0}, as the image has the axes {1}. Name other axes "
-                "first, with {axes}.",
-                allowed,
-                image.axes,
-                smooth=smooth,
-            )
+        raise BadUsage.saying(
+            "{smooth} must be some of {0}, as the image has the axes {1}. Name other axes "
+            "first, with {axes}.",
+            allowed,
+            image.axes,
+            smooth=smooth,
         )
     return "".join(dict.fromkeys(letters))
 
@@ -115,8 +108,8 @@ def _smoothed(image: Image, smooth: str | None, ndim: int | None) -> str:
 def _spacing(image: Image, letters: str, given: tuple[float, ...] | None) -> dict[str, float]:
     if given is not None:
         if len(given) != len(letters) or not all(0 < size < np.inf for size in given):
-            raise BadUsage(
-                Message("{spacing} needs one positive number for each of the axes {0}.", letters)
+            raise BadUsage.saying(
+                "{spacing} needs one positive number for each of the axes {0}.", letters
             )
         return dict(zip(letters, given, strict=True))
     steps = {axis: image.scale[axis] for axis in letters if axis in image.scale and axis != "T"}
@@ -124,14 +117,12 @@ def _spacing(image: Image, letters: str, given: tuple[float, ...] | None) -> dic
     known = {axis: size for axis, step in steps.items() if (size := step.in_unit(unit))}
     unknown = [axis for axis in letters if axis in "ZT" and axis not in known]
     if unknown:
-        note(
-            Message(
-                "a step along {0} is taken to equal a pixel, as the file does not compare them. "
-                "{spacing:Give} for the axes {1}, such as {2}.",
-                " and ".join(unknown),
-                letters,
-                Setting("spacing", tuple(3 if axis in unknown else 1 for axis in letters)),
-            )
+        note_that(
+            "a step along {0} is taken to equal a pixel, as the file does not compare them. "
+            "{spacing:Give} for the axes {1}, such as {2}.",
+            " and ".join(unknown),
+            letters,
+            Setting("spacing", tuple(3 if axis in unknown else 1 for axis in letters)),
         )
     finest = min(known.values(), default=1.0)
     # Rounded, so that pixels that are square but for the file's last digits count as square.
@@ -145,12 +136,12 @@ def _with_nodata(image: Image, nodata: float | None) -> Image:
     if dtype.kind != "f" and not (
         nodata.is_integer() and np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max
     ):
-        raise BadUsage(
-            Message("{nodata} is not a value of the image's type, {0}.", dtype, nodata=nodata)
+        raise BadUsage.saying(
+            "{nodata} is not a value of the image's type, {0}.", dtype, nodata=nodata
         )
     if image.nodata is not None and not np.array_equal(image.nodata, nodata, equal_nan=True):
-        raise BadUsage(
-            Message("the file has its own nodata value, {0:g}. {nodata:Omit}.", image.nodata)
+        raise BadUsage.saying(
+            "the file has its own nodata value, {0:g}. {nodata:Omit}.", image.nodata
         )
     return replace(image, nodata=nodata)
 

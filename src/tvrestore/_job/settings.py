@@ -1,7 +1,7 @@
 """What the user asked for, and what each public function needs of a job."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -32,6 +32,10 @@ TASKS = {
     ),
     "inpaint_tv": Task({"weight": 0.0, "channels": "separate"}, fills=True),
 }
+OPTICS = (
+    *("kind", "na", "wavelength", "excitation", "pinhole", "immersion", "medium", "depth"),
+    *("z_direction", "sheet_thickness", "pixel_size", "z_step"),
+)
 PER_CHANNEL = "weight", "noise", "background", "beta", "curvature"
 
 
@@ -106,3 +110,30 @@ class Delivery:
     workers: int | None = None
     tile: int | None = None
     scheduler: str | None = None
+
+
+_COMMON = (
+    "weight",
+    "noise",
+    "eps",
+    "max_num_iter",
+    "channels",
+    "bounds",
+    "background",
+    "regularizer",
+)
+# All that has an option of its own on the command line.
+OPTIONS = {*_COMMON, *OPTICS, *(each.name for each in (*fields(Settings), *fields(Delivery)))}
+
+
+def requested(
+    function: str, options: Mapping[str, Any], own: Mapping[str, Any]
+) -> tuple[Settings, Delivery]:
+    """Sort the `OPTIONS` that were given. ``own`` are the function's other keywords."""
+
+    def among(names: Any) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    arguments, general = among(_COMMON) | dict(own), among(a.name for a in fields(Settings))
+    settings = Settings(function=function, arguments=arguments, optics=among(OPTICS), **general)
+    return settings, Delivery(**among(each.name for each in fields(Delivery)))

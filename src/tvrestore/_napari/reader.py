@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._io import formats
-from .._io.image import Document
+from .._job.origin import Document, matched, opened
 from .layers import origin as origins
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -35,17 +34,17 @@ def _layers(document: Document, index: int) -> Iterator[LayerData]:
             for letter, length in zip(image.axes, image.shape, strict=True)
         ]
         array = whole[tuple(window)]
-        origin = origins.matched(document, index, array.shape, channel if count > 1 else None)
+        origin = matched(document, index, array.shape, channel if count > 1 else None)
         assert origin is not None
         rgb = origin.letters.endswith("S") and array.shape[-1] in (3, 4)
         settings = {
             "name": title,
             "rgb": rgb,
             "visible": index == 0,
-            "axis_labels": origin.axis_labels(array.ndim - rgb),
+            "axis_labels": origins.axis_labels(origin, array.ndim - rgb),
             "contrast_limits": _limits(array, origin.letters),
-            "metadata": {origins.KEY: origin.mark},
-            **origin.calibration(array.ndim - rgb),
+            "metadata": {origins.KEY: origins.mark(origin)},
+            **origins.calibration(origin, array.ndim - rgb),
         }
         if count > 1:
             name = image.channel_names[channel] if image.channel_names else ""
@@ -56,7 +55,7 @@ def _layers(document: Document, index: int) -> Iterator[LayerData]:
 
 def read(path: str) -> list[LayerData]:
     """The layers of each image in a file. Only those of the first are shown."""
-    document = formats.read(Path(path).absolute())
+    document = opened(Path(path))
     wanted = [index for index, image in enumerate(document.images) if not image.auxiliary]
     return [layer for index in reversed(wanted) for layer in _layers(document, index)]
 

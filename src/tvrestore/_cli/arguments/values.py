@@ -1,5 +1,6 @@
 """From the text of an option to its value."""
 
+import inspect
 import json
 import os
 import re
@@ -10,13 +11,13 @@ from typing import Any
 import tvrestore
 
 from ..._job.numbers import parsed
-from ..._job.settings import TASKS
+from ..._job.settings import OPTIONS, TASKS
 from ..failures import BadUsage
-from ..wording import FLAGS
+from ..wording import flag
 
 # The command line sets these, from the file or from options of their own.
 _RESERVED = {
-    **FLAGS,
+    **{name: flag(name) for name in OPTIONS},
     "channel_axis": "--axes",
     "axes": "--smooth",
     "mask": "--nodata",
@@ -32,6 +33,12 @@ def denoisers() -> dict[str, str]:
         for name in TASKS
         if name.startswith("denoise_")
     }
+
+
+def denoiser(name: str) -> str:
+    if name not in (known := denoisers()):
+        raise BadUsage(f"--method {name} is unknown. Pass one of {', '.join(known)}.")
+    return known[name]
 
 
 def functions() -> dict[str, str]:
@@ -75,7 +82,7 @@ def check_for_stray_numbers(inputs: list[Path], target: str) -> None:
 def _one_or_each(name: str, text: str, example: str) -> Any:
     values = parsed(name, text, example)
     if not all(0 <= value < float("inf") for value in values):
-        raise BadUsage(f"{FLAGS[name]} {text} is negative or not finite. Pass {example}.")
+        raise BadUsage(f"{flag(name)} {text} is negative or not finite. Pass {example}.")
     return values[0] if len(values) == 1 else values
 
 
@@ -85,9 +92,7 @@ def weight(text: str) -> Any:
     return _one_or_each("weight", text, "auto, discrepancy, empirical, 12.5 or 12,8,20")
 
 
-def noise(text: str | None) -> Any:
-    if text is None:
-        return None
+def noise(text: str) -> Any:
     example = "12.5, 12,8,20, poisson:GAIN,OFFSET,READ_NOISE or speckle:LOOKS"
     name, colon, rest = text.partition(":")
     if not colon:
@@ -115,13 +120,11 @@ def for_channels(name: str, text: str) -> Any:
     return given[0] if len(given) == 1 else tuple(given)
 
 
-def spacing(text: str | None) -> tuple[float, ...] | None:
-    return None if text is None else parsed("spacing", text, "numbers such as 3,1,1")
+def spacing(text: str) -> tuple[float, ...]:
+    return parsed("spacing", text, "numbers such as 3,1,1")
 
 
-def bounds(text: str | None) -> tuple[float | None, ...] | None:
-    if text is None:
-        return None
+def bounds(text: str) -> tuple[float | None, ...]:
     example = "LOW,HIGH, such as 0,4095; leave one out for no limit, as in 0,"
     if text.count(",") != 1:
         raise BadUsage(f"--bounds {text} is not understood. Pass {example}")
@@ -140,8 +143,6 @@ def _literal(text: str) -> Any:
 
 def own_options(function: str, pairs: Iterable[str]) -> dict[str, Any]:
     """The ``NAME=VALUE`` options, checked against the function's signature."""
-    import inspect
-
     options = {}
     for pair in pairs:
         name, equals, text = pair.partition("=")

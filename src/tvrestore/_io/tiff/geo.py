@@ -58,13 +58,13 @@ class _Bands(Pixels):
         bands = (dataset.count,) if dataset.count > 1 else ()
         chunks = (*bands, *dataset.block_shapes[0])
         super().__init__((*bands, *dataset.shape), dataset.dtypes[0], chunks)
-        self._path, self._masked = path.absolute(), _needs_masks(dataset)
+        self._path, self.masks = path.absolute(), _needs_masks(dataset)
 
     def read(self, window: Window) -> NDArray[Any]:
         bands = list(range(window[0].start + 1, window[0].stop + 1)) if len(window) == 3 else 1
         with open_raster(self._path) as dataset:
             values = dataset.read(bands, window=_area(window))
-            if not self._masked:
+            if not self.masks:
                 return values
             invalid = dataset.read_masks(bands, window=_area(window)) == 0
         return np.ma.MaskedArray(values, invalid) if invalid.any() else values

@@ -12,11 +12,11 @@ import tvrestore
 from ..._io import formats, saving
 from ..._io.image import Document, Image, Kind
 from ..._io.pixels import Wrapped
-from ..._io.problems import note
 from ..._io.staging import Inputs, check_free
 from ..._io.units import Step
 from ..._messages import Message, Setting
 from ..problems import BadUsage, Failed, refusals_as
+from ..remarks import note_that
 from ..report import Entry
 from . import psf
 from .microscope import micrometres
@@ -34,26 +34,23 @@ def _spacing(beads: psf.PsfSource, given: dict[str, float | None], diameter: flo
     needed = [Setting("pixel_size"), Setting("z_step")][: max(beads.ndim - 1, 1)]
     remedy = Message("{0:Give} and {1}" if len(needed) > 1 else "{0:Give}", *needed)
     if diameter:
-        raise BadUsage(
-            Message("{diameter} needs the size of a voxel, which the file lacks. {0}.", remedy)
+        raise BadUsage.saying(
+            "{diameter} needs the size of a voxel, which the file lacks. {0}.", remedy
         )
-    note(
-        Message(
-            "the file does not give the size of a voxel, so the widths are in pixels. {0}.", remedy
-        )
+    note_that(
+        "the file does not give the size of a voxel, so the widths are in pixels. {0}.", remedy
     )
     return None
 
 
-def _document(kernels: list[NDArray[Any]], spacing: Any, source: Image, path: Path) -> Document:
+def _image(kernels: list[NDArray[Any]], spacing: Any, names: tuple[str, ...]) -> Image:
     size = np.max([kernel.shape for kernel in kernels], axis=0)
     padded = [np.pad(k, (size - k.shape)[:, None] // 2) for k in kernels]
     axes, values = "ZYX"[-len(size) :], np.array(padded, np.float32)
     scale = {a: Step(step, "micrometer") for a, step in zip(axes, spacing or (), strict=False)}
-    image = Image(Wrapped(values[0]), axes, scale=scale)
     if len(kernels) > 1:
-        image = Image(Wrapped(values), "C" + axes, scale=scale, channel_names=source.channel_names)
-    return Document(path, Kind.OME_TIFF, (image,))
+        return Image(Wrapped(values), "C" + axes, scale=scale, channel_names=names)
+    return Image(Wrapped(values[0]), axes, scale=scale)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,7 +64,10 @@ class Measurement:
 
 
 def measure(
-    source: Path | Image, diameter: float, pixel_size: float | None, z_step: float | None
+    source: Path | Image,
+    diameter: float = 0,
+    pixel_size: float | None = None,
+    z_step: float | None = None,
 ) -> Measurement:
     """Lengths are in micrometres. A size that is None comes from the image."""
     beads = psf.measured(source).as_zyx()
@@ -83,14 +83,14 @@ def measure(
     return Measurement(beads.image, [a for a, _ in found], [info for _, info in found], spacing)
 
 
-def save(found: Measurement, source: Path, target: Path, overwrite: bool) -> None:
-    Inputs([source]).protect(target)
-    document = saving.prepared(_document(found.kernels, found.spacing, found.image, source), target)
+def save(found: Measurement, target: Path, overwrite: bool) -> None:
+    image = _image(found.kernels, found.spacing, found.image.channel_names)
+    document = saving.prepared(Document(Path(), Kind.OME_TIFF, (image,)), target)
     saving.save(target, document, lambda image: saving.copied(image.pixels), overwrite)
 
 
 def measure_file(
-    source: Path, target: Path, overwrite: bool, entry: Entry, **lengths: Any
+    source: Path, target: Path, entry: Entry, overwrite: bool = False, **lengths: Any
 ) -> Measurement:
     """`measure` a file's beads, `save` the PSF, and say so in the file's entry."""
     entry["output"] = target
@@ -98,7 +98,7 @@ def measure_file(
     check_free(target, overwrite)
     with formats.released():
         found = measure(source, **lengths)
-        save(found, source, target, overwrite)
+        save(found, target, overwrite)
     channels = [dataclasses.asdict(info) for info in found.infos]
     entry.update(unit="um" if found.spacing else "pixels", channels=channels)
     return found

@@ -18,6 +18,8 @@ from ..._io.validity import Measured
 from ..._messages import Message, Setting
 from .. import roles
 from ..problems import BadUsage, Incomplete, refusals_as
+from ..remarks import note_that
+from ..settings import OPTICS
 from .psf import PsfSource
 
 Used = dict[str, Any]
@@ -31,10 +33,6 @@ _NEEDED: dict[str, tuple[str, Any]] = {
     "z_step": ("the step between planes", 0.3),
 }
 _SQUARE = 0.01  # the relative difference of a pixel's sides that is ignored
-OPTICS = (
-    *("kind", "na", "wavelength", "excitation", "pinhole", "immersion", "medium", "depth"),
-    *("z_direction", "sheet_thickness", "pixel_size", "z_step"),
-)
 
 
 def micrometres(image: Image, axis: str) -> float | None:
@@ -46,12 +44,7 @@ def micrometres(image: Image, axis: str) -> float | None:
 class Kernel:
     """How a channel's PSF is made from `tvrestore.psf.microscope`.
 
-    Attributes
-    ----------
-    oblong : (int, float) or None
-        The axis, counted from the last, along which pixels are longer, and by what factor.
-    section : tuple of (int, bool)
-        The axes along which only the focus is taken, and whether each stays, with length 1.
+    ``oblong`` and ``section`` are the arguments of `rebinned` and of `section`.
     """
 
     keywords: dict[str, Any]
@@ -71,19 +64,24 @@ class Kernel:
             )
             keywords["shape"] = lengths[0], *across
         oblong = (int(np.argmax(sides)) - 2, max(sides) / finest) if sides[0] != sides[1] else None
-        section = [(i, "ZYX"[i] in image.smoothed) for i in (2, 1, 0) if lengths[i] == 1]
-        return cls(keywords, oblong, tuple(section))
+        flat = [(i, "ZYX"[i] in image.smoothed) for i in (2, 1, 0) if lengths[i] == 1]
+        return cls(keywords, oblong, tuple(flat))
 
     def array(self) -> NDArray[Any]:
         with refusals_as(BadUsage):
             kernel = tvrestore.psf.microscope(**self.keywords)
-        kernel = kernel.reshape(-1, *kernel.shape[-2:])
         if self.oblong is not None:
             kernel = rebinned(kernel, *self.oblong)
-        for axis, stays in self.section:
-            middle = kernel.shape[axis] // 2
-            kernel = kernel.take([middle] if stays else middle, axis)
-        return kernel
+        return section(kernel, self.section)
+
+
+def section(kernel: np.ndarray, axes: tuple[tuple[int, bool], ...]) -> np.ndarray:
+    """The focus along some of ZYX, last first. Each says whether it stays, with length 1."""
+    kernel = kernel.reshape(-1, *kernel.shape[-2:])
+    for axis, stays in axes:
+        middle = kernel.shape[axis] // 2
+        kernel = kernel.take([middle] if stays else middle, axis)
+    return kernel
 
 
 def rebinned(kernel: np.ndarray, axis: int, factor: float) -> np.ndarray:
@@ -113,12 +111,10 @@ def _completed(used: Used) -> Used:
     ):
         usual["z_direction"] = "away"
         if used["z_direction"] is None:
-            note(
-                Message(
-                    "the PSF is lopsided, and the planes are taken to go away from the coverslip. "
-                    "If they go towards it, {z_direction:give}.",
-                    z_direction="towards",
-                )
+            note_that(
+                "the PSF is lopsided, and the planes are taken to go away from the coverslip. "
+                "If they go towards it, {z_direction:give}.",
+                z_direction="towards",
             )
     else:
         used["z_direction"] = None
@@ -178,15 +174,13 @@ class ModelPsf:
             value = roles.for_restored(self.given[name], image)
             if isinstance(value, tuple):
                 if len(value) != len(channels):
-                    raise BadUsage(
-                        Message(
-                            "{0} has {1} values, but the image has {2} channel{3}. Pass one, or "
-                            "one for each channel.",
-                            Setting(name),
-                            len(value),
-                            len(channels),
-                            "s" if len(channels) > 1 else "",
-                        )
+                    raise BadUsage.saying(
+                        "{0} has {1} values, but the image has {2} channel{3}. Pass one, or "
+                        "one for each channel.",
+                        Setting(name),
+                        len(value),
+                        len(channels),
+                        "s" if len(channels) > 1 else "",
                     )
                 value = value[index]
             used[name] = used[name] if value is None else value
@@ -194,7 +188,7 @@ class ModelPsf:
 
     def _optics(self, image: Image) -> list[Used]:
         if "T" in image.smoothed:
-            raise BadUsage(Message("a microscope does not blur along T. Leave it out of {smooth}."))
+            raise BadUsage.saying("a microscope does not blur along T. Leave it out of {smooth}.")
         indices, names = Measured(image).channels, image.channel_names
         channels = [self._channel(image, indices, index) for index in range(len(indices))]
         if missing := [n for n in _NEEDED if any(used.get(n, 0) is None for used in channels)]:
@@ -222,7 +216,7 @@ class ModelPsf:
     def of(self, image: Image) -> ComputedPsf:
         channels = self._optics(image)
         if self.ndim and channels[0]["z_step"] is None:
-            note(Message("{z_step} has no effect, as each plane is deconvolved by itself."))
+            note_that("{z_step} has no effect, as each plane is deconvolved by itself.")
         if ("medium" in self.given) != ("depth" in self.given):
-            note(Message("a mismatch of refractive indices needs both {medium} and {depth}."))
+            note_that("a mismatch of refractive indices needs both {medium} and {depth}.")
         return ComputedPsf(channels)

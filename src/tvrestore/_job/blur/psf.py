@@ -14,11 +14,12 @@ from ..._io import formats
 from ..._io.convert import as_stored, upright
 from ..._io.image import Image
 from ..._io.pixels import whole
-from ..._io.problems import BadInput, note, warn
+from ..._io.problems import BadInput, warn
 from ..._io.validity import Measured
 from ..._messages import Message
 from .. import numbers
 from ..problems import BadUsage
+from ..remarks import note_that
 
 _EXAMPLE = "a file, gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or motion:LENGTH,DEGREES"
 _COUNTS = {"gaussian": (1, 2, 3), "disk": (1,), "motion": (2,)}
@@ -54,16 +55,18 @@ class PsfSource:
         return replace(self, kernels=kernels, axes="".join(axes[axis] for axis in order))
 
     def _compare_pixel_sizes(self, image: Image) -> None:
+        differing: dict[str, list[str]] = {}
         for axis, step in self.image.scale.items() if self.image else ():
             own = image.scale.get(axis)
             # Inches are a printer's resolution, which most programs set at will.
             if own and axis in image.smoothed and "inch" not in (step.unit, own.unit):
                 size = step.in_unit(own.unit)
                 if size and not math.isclose(size, own.size, rel_tol=_SAME_SIZE):
-                    warn(
-                        f"along {axis} the PSF's pixels are {size:.4g} and the image's "
-                        f"{own.size:.4g} {own.unit}. The PSF is not resampled."
-                    )
+                    sizes = f"{size:.4g} and the image's {own.size:.4g} {own.unit}".strip()
+                    differing.setdefault(sizes, []).append(axis)
+        for sizes, axes in differing.items():
+            along = " and ".join(axes)
+            warn(f"along {along} the PSF's pixels are {sizes}. The PSF is not resampled.")
 
     def letters(self, image: Image) -> tuple[str, str]:
         """The kernels' axes as the image names them, and the same in the image's order."""
@@ -75,13 +78,11 @@ class PsfSource:
     def for_image(self, image: Image) -> list[NDArray[Any]]:
         """The kernels for a call. They are as displayed, whichever way up the pixels are."""
         if self.ndim != len(image.smoothed):
-            raise BadUsage(
-                Message(
-                    "the PSF has {0} dimensions, but the image is restored along {1}. Change "
-                    "{smooth}, or give another PSF. To name other axes, {axes:give}.",
-                    self.ndim,
-                    "".join(image.smoothed),
-                )
+            raise BadUsage.saying(
+                "the PSF has {0} dimensions, but the image is restored along {1}. Change "
+                "{smooth}, or give another PSF. To name other axes, {axes:give}.",
+                self.ndim,
+                "".join(image.smoothed),
             )
         self._compare_pixel_sizes(image)
         axes, wanted = self.letters(image)
@@ -109,20 +110,18 @@ def binned(psf: NDArray[Any], factors: tuple[float, ...]) -> NDArray[Any]:
 def _shape(name: str, text: str) -> PsfSource:
     given, whole_text = numbers.parsed("psf", text, _EXAMPLE), f"{name}:{text}"
     if len(given) not in _COUNTS[name]:
-        raise BadUsage(
-            Message("{psf} has {0} numbers. Pass {1}.", len(given), _EXAMPLE, psf=whole_text)
+        raise BadUsage.saying(
+            "{psf} has {0} numbers. Pass {1}.", len(given), _EXAMPLE, psf=whole_text
         )
     arguments: tuple[Any, ...] = given
     if name == "gaussian":
         if len(given) == 2 and "." not in text:
-            note(
-                Message(
-                    "{psf} is a sigma of {0:g} along Y and {1:g} along X. For one sigma with "
-                    "decimals, write {2}.",
-                    *given,
-                    text.replace(",", "."),
-                    psf=whole_text,
-                )
+            note_that(
+                "{psf} is a sigma of {0:g} along Y and {1:g} along X. For one sigma with "
+                "decimals, write {2}.",
+                *given,
+                text.replace(",", "."),
+                psf=whole_text,
             )
         arguments = given * 2 if len(given) == 1 else given, max(len(given), 2)
     kernel = getattr(tvrestore.psf, name)(*arguments)
@@ -167,7 +166,7 @@ def _named(text: str) -> PsfSource:
         return _shape(name, rest)
     if Path(text).exists() or formats.suffix_of(text):
         return measured(Path(text))
-    raise BadUsage(Message("{psf} is neither a file nor a shape. Pass {0}.", _EXAMPLE, psf=text))
+    raise BadUsage.saying("{psf} is neither a file nor a shape. Pass {0}.", _EXAMPLE, psf=text)
 
 
 def load(given: str | Image, prepare: bool, across: bool) -> PsfSource:
@@ -180,5 +179,5 @@ def load(given: str | Image, prepare: bool, across: bool) -> PsfSource:
             psf = replace(psf, kernels=tuple(map(tvrestore.psf.prepare, psf.kernels)), beads=beads)
     except (TypeError, ValueError) as error:
         text = given if isinstance(given, str) else given.name
-        raise BadUsage(Message("{psf}: {0}", error, psf=text)) from None
+        raise BadUsage.saying("{psf}: {0}", error, psf=text) from None
     return psf

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from ..._io import formats, slices
 from ..._io.image import Document, Kind
-from ..._io.problems import BadInput, listed, note, reason, warn
+from ..._io.problems import BadInput, listed, reason, warn
 from ..._io.staging import is_zarr
 from ..._messages import Message
 from ..problems import BadUsage
+from ..remarks import note_that
 from ..settings import Delivery
 from . import comparison
 
@@ -36,8 +37,8 @@ def _listing(folder: Path) -> tuple[list[Path], list[Path]]:
 def sources(inputs: list[Path], stack: bool) -> list[Path]:
     """The inputs, with each folder replaced by the images directly in it, unless it is a stack."""
     if stack and not any(map(is_folder, inputs)):
-        raise BadUsage(
-            Message("{stack} reads a folder of numbered slices. Pass the folder as the input.")
+        raise BadUsage.saying(
+            "{stack} reads a folder of numbered slices. Pass the folder as the input."
         )
     found = []
     for path in inputs:
@@ -62,13 +63,11 @@ class Folders:
             return
         with contextlib.suppress(BadInput):
             if (count := len(slices.numbered(images))) > 2:
-                note(
-                    Message(
-                        "it is one of {0} numbered images, which are taken one by one. If they are "
-                        "the slices of a volume, {stack:give}.",
-                        count,
-                        stack=True,
-                    )
+                note_that(
+                    "it is one of {0} numbered images, which are taken one by one. If they are "
+                    "the slices of a volume, {stack:give}.",
+                    count,
+                    stack=True,
                 )
 
     def passed(self, source: Path) -> None:
@@ -104,26 +103,22 @@ def jobs(inputs: list[Path], target: str, delivery: Delivery, stack: bool) -> li
     found = sources(inputs, stack)
     suffix = None if delivery.format is None else "." + delivery.format.lower().lstrip(".")
     if suffix is not None and suffix not in formats.SUFFIXES:
-        raise BadUsage(
-            Message("{format} is unknown. Pass {0}.", formats.LISTED, format=delivery.format)
+        raise BadUsage.saying(
+            "{format} is unknown. Pass {0}.", formats.LISTED, format=delivery.format
         )
     path, picture = Path(target), delivery.preview
     several = len(inputs) > 1 or (is_folder(inputs[0]) and not stack)
     if formats.suffix_of(path.name):
         if several:
             hint = Message(" For one volume of numbered slices, {stack:give}.", stack=True)
-            raise BadUsage(
-                Message(
-                    "several inputs need a folder for their outputs, and {0} is a file.{1}",
-                    path,
-                    hint if is_folder(inputs[0]) else "",
-                )
+            raise BadUsage.saying(
+                "several inputs need a folder for their outputs, and {0} is a file.{1}",
+                path,
+                hint if is_folder(inputs[0]) else "",
             )
         if suffix and not path.name.lower().endswith(suffix):
-            raise BadUsage(
-                Message(
-                    "{format} contradicts the name {0}. Leave it out.", path, format=delivery.format
-                )
+            raise BadUsage.saying(
+                "{format} contradicts the name {0}. Leave it out.", path, format=delivery.format
             )
         if picture is not None:
             comparison.check_name(picture)

@@ -9,9 +9,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import tvrestore
-
-from .capture import captured
+from ..._job.remarks import heard
 
 THREAD_NAME = "tvrestore-viewer"
 
@@ -21,8 +19,8 @@ def exiting() -> bool:
     return not threading.main_thread().is_alive()
 
 
-class Cancelled(Exception):
-    """Raised on the job's thread, to unwind the solver."""
+class Cancelled(BaseException):
+    """Raised on the job's thread, to unwind the solver. No reader may take it for a bad file."""
 
 
 class Job:
@@ -32,28 +30,25 @@ class Job:
     ----------
     fraction : float
         The share that is done.
-    span : tuple of float
-        The part of the whole that `report` now speaks of.
     done : bool
         Whether the thread has finished. Then one of ``value`` and ``error`` is set, and
-        ``warnings`` is complete.
+        ``remarks`` is complete.
     """
 
     def __init__(self, work: Callable[["Job"], Any]) -> None:
         self.fraction, self.done = 0.0, False
-        self.span = 0.0, 1.0
         self.value: Any = None
-        self.error: Exception | None = None
-        self.warnings: list[str] = []
+        self.error: Exception | Cancelled | None = None
+        self.remarks: list[Warning] = []
         self._cancelled, self._started = False, time.monotonic()
         self._thread = threading.Thread(target=self._run, args=(work,), name=THREAD_NAME)
         self._thread.start()
 
     def _run(self, work: Callable[["Job"], Any]) -> None:
         try:
-            with captured(self.warnings):
+            with heard(self.remarks.append):
                 self.value = work(self)
-        except Exception as error:
+        except (Exception, Cancelled) as error:
             self.error = error
         finally:
             self.done = True
@@ -75,9 +70,8 @@ class Job:
         """Record progress, and stop if nobody waits for the result any more."""
         if self._cancelled or exiting():
             raise Cancelled
-        start, end = self.span
-        self.fraction = max(self.fraction, start + (end - start) * fraction)
+        self.fraction = max(self.fraction, fraction)
 
-    def stage(self, start: float, end: float) -> Callable[[tvrestore.Progress], None]:
-        """A solver's callback, for the part of the job from ``start`` to ``end``."""
-        return lambda progress: self.report(start + (end - start) * progress.fraction)
+    def stage(self, start: float, end: float) -> Callable[[float], None]:
+        """The same for the part of the job from ``start`` to ``end``."""
+        return lambda fraction: self.report(start + (end - start) * fraction)

@@ -2,12 +2,12 @@
 
 import math
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import tvrestore
 
-from ..layers.level import Level, Window
+from ..._job.call import Call, tuned_arguments
 from ..layers.recipe import Recipe
 from ..layers.view import View
 from .job import Job
@@ -26,41 +26,27 @@ class Patch:
 
     pixels: Any
     view: View
+    call: Call
     info: tvrestore.Info
 
 
-def _margins(level: Level, view: View) -> dict[int, int]:
-    axes = level.recipe.axes
-    spacing = level.keywords.get("spacing", (1.0,) * len(axes))
-    margins = {}
+def _margins(call: Call, view: View) -> dict[int, int]:
+    axes, spacing, margins = call.keywords["axes"], call.keywords["spacing"], {}
     for index, axis in enumerate(axes):
         reach = _MARGIN_ON_SCREEN if axis in view.displayed else _MARGIN_IN_DEPTH
         margins[axis] = max(math.ceil(reach * min(spacing) / spacing[index]), _MIN_MARGIN)
-        sides = (psf.shape[index] for psf in level.psfs if index < psf.ndim)
+        sides = (psf.shape[index] for psf in call.kernels)
         margins[axis] += min(max(sides, default=0), _MAX_FOR_PSF)
-    if (channel := level.keywords.get("channel_axis", -1)) >= 0:
-        margins[channel] = level.image.shape[channel]
     return margins
 
 
-def _widened(view: View, margins: dict[int, int], shape: tuple[int, ...]) -> Window:
-    return tuple(
+def _widened(view: View, margins: dict[int, int], call: Call) -> tuple[slice, ...]:
+    shape = call.image.shape
+    spans = (
         slice(max(start - margins.get(a, 0), 0), min(stop + margins.get(a, 0), shape[a]))
         for a, (start, stop) in enumerate(view.spans)
     )
-
-
-def _within(noise: Any, spans: list[tuple[slice, int]]) -> Any:
-    """A noise model, or one for each channel, whose field is that of a window in the image."""
-    if isinstance(noise, tuple):
-        return tuple(_within(model, spans) for model in noise)
-    if not getattr(noise, "field", None):
-        return noise
-    field = []
-    for (p, q, r), (span, length) in zip(noise.field, spans, strict=True):
-        middle, half = (span.start + span.stop) / length - 1, (span.stop - span.start) / length
-        field.append((p + (q + r * middle) * middle, (q + 2 * r * middle) * half, r * half * half))
-    return replace(noise, field=field)
+    return call.narrowed(tuple(spans))
 
 
 class Patches:
@@ -68,35 +54,33 @@ class Patches:
 
     def __init__(self, recipe: Recipe, side: int) -> None:
         self.recipe, self._side = recipe, side
-        self._levels: dict[int, Level] = {}
+        self._calls: dict[int, Call] = {}
+        self.found: dict[int, tvrestore.Info] = {}  # what has been tuned so far, by level
+        self.remarks: list[Warning] = []  # those made on the way to that
         self._last: tuple[Any, Any] = None, None
         self.tuned = threading.Event()
-
-    def findings(self) -> dict[int, tvrestore.Info]:
-        """What has been tuned so far, by level."""
-        return {index: a.tuned for index, a in self._levels.copy().items() if a.tuned is not None}
 
     def solve(self, view: View, strength: float, job: Job) -> Patch:
         """Restore a view. ``tuned`` is clear while there is work that the next call would need."""
         self.tuned.clear()
-        if view.level not in self._levels:
-            self._levels[view.level] = Level(self.recipe, view.level)
-        level = self._levels[view.level]
-        keywords = level.tuned_keywords(strength, job.stage(0, 0.5))
+        if view.level not in self._calls:
+            self._calls[view.level] = self.recipe.call(view.level)
+        call = self._calls[view.level]
+        if view.level not in self.found and call.filling is None:
+            self.found[view.level] = call.tune(job.stage(0, 0.5))
+        self.remarks += job.remarks
         self.tuned.set()
-        margins, shape = _margins(level, view), level.image.shape
-        outer = _widened(view, margins, shape)
-        slices = math.prod(s.stop - s.start for a, s in enumerate(outer) if a not in view.displayed)
+        tuned = {} if call.filling else tuned_arguments(self.found[view.level], strength)
+        margins = _margins(call, view)
+        spans = enumerate(_widened(view, margins, call)[: len(view.spans)])
+        slices = math.prod(s.stop - s.start for a, s in spans if a not in view.displayed)
         view = view.middle(int(self._side * min(1, _MAX_SLICES / slices) ** 0.5))
-        outer = _widened(view, margins, shape)
+        outer = _widened(view, margins, call)
         if self._last[0] != view:
-            self._last = view, level.read(outer)
-        if "noise" in keywords:
-            spans = [(outer[axis], shape[axis]) for axis in sorted(level.recipe.axes)]
-            keywords["noise"] = _within(keywords["noise"], spans)
-        pixels, info = level.solve_part(self._last[1], keywords, job.stage(0.5, 1))
+            self._last = view, call.read(outer)
+        result, info = call.solve_part(outer, self._last[1], job.stage(0.5, 1), **tuned)
         inner = tuple(
             slice(start - span.start, stop - span.start)
-            for (start, stop), span in zip(view.spans, outer, strict=True)
+            for (start, stop), span in zip(view.spans, outer, strict=False)
         )
-        return Patch(pixels[inner].copy(), view, info)
+        return Patch(call.completed(outer, result)[inner].copy(), view, call, info)

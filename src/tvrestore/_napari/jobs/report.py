@@ -1,6 +1,5 @@
-"""What the user is told of a run."""
+"""What the user is told of a run, in the words of the widgets."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -9,38 +8,78 @@ from napari.utils import notifications
 
 import tvrestore
 
-from ..._io.problems import BadInput, BadOutput, MissingLibrary
-from ..layers.recipe import Recipe
+from ..._job.call import Call
+from ..._job.problems import MENDABLE, Incomplete
+from ..._job.remarks import Setting, Wording, worded
 
 COMPILING = "Compiling for this computer. That takes some seconds, and only the first time."
+NM = 1000  # in a micrometre
 
-# The library's messages name its arguments. These say where the widgets have them.
-_CONTROLS = {
-    "max_num_iter": "Here, max_num_iter is Iterations and eps is Tolerance, under More options.",
-    "psf.prepare": "Here, tick 'It is a raw image of a bead'.",
+# The label of each setting's control. What follows a comma is its unit.
+LABELS = {
+    "background": "Background",
+    "beads": "PSF from beads",
+    "depth": "Depth, µm",
+    "despike": "Remove hot pixels first",
+    "diameter": "Beads, nm",
+    "dtype": "Round to the source's integer type",
+    "eps": "Tolerance",
+    "excitation": "Laser, nm",
+    "immersion": "Immersion",
+    "kind": "Microscope",
+    "mask": "Fill",
+    "max_gap": "Widest gap",
+    "max_num_iter": "Iterations",
+    "medium": "Medium",
+    "na": "NA",
+    "nodata": "Nodata",
+    "noise": "Noise",
+    "pinhole": "Pinhole",
+    "pixel_size": "Pixel, µm",
+    "prepare_psf": "It is a raw image of a bead",
+    "psf": "PSF",
+    "sheet_thickness": "Sheet, µm",
+    "smooth": "Stack",
+    "wavelength": "Emission, nm",
+    "weight": "Weight",
+    "z_direction": "Slices go",
+    "z_step": "Z step, µm",
 }
-# And these take the place of remedies that only a script or a command could follow.
-_REMEDIES = {
-    r"Pass mask=~find_outliers\(image\)\.": "Tick 'Remove hot pixels first'.",
-    r"Integers are scaled to .*preserve_range=True\.": "Check Noise, under More options.",
-    r"For a level in .*preserve_range=True\.": "Check Background, under More options.",
-    r"pass weight and noise from there": "type its Weight and Noise under More options",
-    r"pass weight\b": "type a Weight under More options",
-    r"pass noise\b": "type the Noise under More options",
-    r"Check mask, and .*axes\.": "Check Mask. To fill a blank slice, take the stack as a volume.",
-    r"image has no known pixel to fill from: .*where to work\.": (
-        "There is no known pixel to fill from: every pixel is missing, marked as a gap, or outside "
-        "the mask. Paint labels only over the gaps, and check Nodata, and Mask under More options."
-    ),
-    r"Pass --overwrite to replace it\.": "Choose another name.",
-    r" Pass --json to keep them\.": "",
-    r"To remove them, first apply .*": "To remove them, tick 'Remove hot pixels first'.",
-    r"Pass the stack's shape to .*": "To continue it, tick 'It is a raw image of a bead'.",
-    r"See psf\.from_beads\.": "See the widget PSF from beads.",
-    r"Pass it in the unit of the pixel size,": "Type it in nanometres,",
-    r"than psf allows": "than the PSF allows",
-}
-_MENDABLE = ValueError, TypeError, MemoryError, Warning, BadInput, BadOutput, MissingLibrary
+
+
+def _label(name: str) -> tuple[str, str]:
+    label, _, unit = LABELS.get(name, name).partition(", ")
+    return label, unit
+
+
+class Labels(Wording):
+    def offers(self, name: str) -> bool:
+        return name in LABELS
+
+    def noun(self, setting: Setting) -> str:
+        label, unit = _label(setting.name)
+        if setting.value is None or setting.value is True:
+            return f"'{label}'"
+        return f"'{label}' {self.value(setting)} {unit}".strip()
+
+    def value(self, setting: Setting) -> str:
+        factor = NM if _label(setting.name)[1] == "nm" else 1
+        values = setting.value if isinstance(setting.value, tuple | list) else [setting.value]
+        return ", ".join(f"{a * factor:.6g}" if type(a) in (int, float) else str(a) for a in values)
+
+    def unit(self, setting: Setting) -> str:
+        return "nanometres" if _label(setting.name)[1] == "nm" else "micrometres"
+
+    def give(self, setting: Setting) -> str:
+        control = self.noun(Setting(setting.name))
+        if setting.name == "dtype":
+            return f"untick {control}"
+        if setting.value is True:
+            return f"tick {control}"
+        return f"set {control}" + ("" if setting.value is None else f" to {self.value(setting)}")
+
+    def omit(self, setting: Setting) -> str:
+        return self.give(setting) if setting.name == "dtype" else f"clear {self.noun(setting)}"
 
 
 def _each(value: Any) -> tuple[Any, ...]:
@@ -59,24 +98,18 @@ def found(info: tvrestore.Info) -> dict[str, Any]:
     return {"weight": info.weight, "noise": noise}
 
 
-def summary(recipe: Recipe, info: tvrestore.Info) -> str:
+def summary(call: Call, info: tvrestore.Info) -> str:
     """The noise, the weight and the way in which a stack was taken, a line for each."""
-    if recipe.holes is not None:
+    if call.filling is not None:
         return "The gaps are filled. All other pixels are as they were."
-    values, lines = found(info), []
+    lines = []
     if info.noise is not None:
         varies = not all(model.is_constant for model in _each(info.noise))
-        lines.append(f"Noise: {_figures(values['noise'])}" + " (more where brighter)" * varies)
-    lines.append(f"Weight: {_figures(info.weight)}")
-    if info.background is not None:
-        lines.append(f"Background: {_figures(info.background)}")
-    if info.curvature is not None:
-        lines.append(f"Curvature: {_figures(info.curvature)}")
-    if not np.any(info.weight) and "weight" not in recipe.keywords:
-        lines.append("No noise was found. To smooth anyway, type a weight under More options.")
-    if len(recipe.axes) > 2:
-        spacing = recipe.keywords.get("spacing", (1.0,) * len(recipe.axes))
-        ratios = " : ".join(f"{size / min(spacing):.3g}" for size in spacing)
+        lines.append(f"Noise: {_figures(found(info)['noise'])}" + " (more where brighter)" * varies)
+    tuned = {"Weight": info.weight, "Background": info.background, "Curvature": info.curvature}
+    lines += [f"{label}: {_figures(value)}" for label, value in tuned.items() if value is not None]
+    if len(spacing := call.keywords["spacing"]) > 2:
+        ratios = " : ".join(f"{size:.3g}" for size in np.divide(spacing, min(spacing)))
         lines.append(f"Taken as a volume, with spacing {ratios}")
     return "\n".join(lines)
 
@@ -92,24 +125,23 @@ def about_scrolling() -> str:
     )
 
 
-def explain(problem: Exception | str) -> str:
-    """An error or a warning in one paragraph."""
+def explain(problem: BaseException) -> str:
+    """An error, a warning or a note in one paragraph."""
     if isinstance(problem, MemoryError):
         return "The image does not fit in memory. Open it lazily, as zarr or dask, or crop it."
-    text = str(problem) or type(problem).__name__
-    for remedy, ours in _REMEDIES.items():
-        text = re.sub(remedy, ours, text)
-    return " ".join([text, *(hint for name, hint in _CONTROLS.items() if name in text)])
+    if isinstance(problem, Incomplete):
+        empty = ", ".join(_label(name)[0] for name in problem.names)
+        return f"Fill in {empty}, or choose a layer as the PSF."
+    text = worded(problem, Labels()) or type(problem).__name__
+    is_word = text.split()[0].isalpha()  # and not the name of a file
+    return text[0].upper() + text[1:] if is_word else text
 
 
-def warn(message: str) -> None:
-    """Send a warning as napari's notification."""
-    notifications.show_warning(explain(message))
-
-
-def notify(error: Exception) -> None:
-    """Send an error as napari's notification, with a traceback only if the user cannot mend it."""
-    if isinstance(error, _MENDABLE):
-        notifications.show_error(explain(error))
+def notify(problem: Exception) -> None:
+    """Send napari's notification, with a traceback only for an error that the user cannot mend."""
+    if isinstance(problem, Warning):
+        notifications.show_warning(explain(problem))
+    elif isinstance(problem, (*MENDABLE, ValueError)):
+        notifications.show_error(explain(problem))
     else:
-        notifications.notification_manager.dispatch(notifications.ErrorNotification(error))
+        notifications.notification_manager.dispatch(notifications.ErrorNotification(problem))

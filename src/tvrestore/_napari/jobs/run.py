@@ -1,103 +1,87 @@
-"""A whole run, from a recipe to the arrays of a new layer."""
+"""A whole run, from a recipe to the arrays of new layers, and on to a file."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
-
-import numpy as np
-import psutil
 
 import tvrestore
 
-from ..._io.problems import warn
-from ..._resources import usable_memory
-from ..layers.level import Level
-from ..layers.pyramid import in_memory
+from ..._job.call import Call, tuned_arguments
+from ..._job.files import arrays
+from ..._job.origin import described
 from ..layers.recipe import Recipe
-from ..layers.result import bright_limits
 from ..layers.view import View
 from .job import Job
 from .script import script
 from .tiles import remembered, solve_ahead
 
-_MEMORY_SHARE = 1 / 8  # of the machine's, for the solved tiles of a lazy layer's finest level
-_FEW = 1e-3  # of the pixels
+# Pixels along the screen's axes. Smaller tiles appear sooner, but spend more on their halos.
+_TILE_SIDE = {2: 1024, 3: 512}
 
 
 @dataclass(frozen=True)
 class RestoredLevels:
-    """The restored levels, finest first, and the report and the script of the finest.
-
-    ``before`` is the finest level of the source, with nodata where the result has it. ``limits``
-    are the result's own contrast limits, if it needs any.
-    """
+    """The restored levels, finest first, and how the finest was made."""
 
     recipe: Recipe
     levels: list[Any]
+    call: Call
     info: tvrestore.Info
     script: str
-    before: Any
-    limits: tuple[float, float] | None
+    asked: dict[str, Any]  # what the strength changed
+
+    def _stored(self) -> Any:
+        image = replace(self.call.image, pixels=described(self.levels[0], "").pixels)
+        return image if self.recipe.origin is None else self.recipe.origin.as_stored(image)
+
+    def record(self) -> dict[str, Any]:
+        record = self.call.record(self.info, self._stored(), **self.asked)
+        return record | {"calls": [self.script]}
+
+    def save(self, target: Path, overwrite: bool, job: Job) -> Path:
+        """Write the finest level, whole or not at all."""
+        origin, filling = self.recipe.origin, self.call.filling
+        filled = None if origin is None or filling is None else origin.arranged(filling.holes)
+        arrays.save(self._stored(), origin, self.record(), target, overwrite, job.report, filled)
+        return target
 
 
-def _warn_of_saturation(source: Any, result: Any) -> None:
-    if result.dtype.kind in "iu":
-        top = np.iinfo(result.dtype).max
-        if np.sum(result == top) > 2 * np.sum(source == top) + _FEW * result.size:
-            warn(
-                f"Bright spots are cut off at {top}. To keep their light, untick 'Round to the "
-                "source's integer type' under More options."
-            )
-
-
-def run_each(
-    recipes: list[Recipe],
-    strength: float,
-    tuned: list[dict[int, tvrestore.Info]],
-    views: list[View],
-    job: Job,
-) -> list[RestoredLevels]:
-    """`run` for the layers of an image's channels, one after another."""
-    results = []
-    for index, recipe in enumerate(recipes):
-        job.span = index / len(recipes), (index + 1) / len(recipes)
-        results.append(run(recipe, strength, tuned[index], views, job))
-    return results
+def _viewing_chunks(call: Call) -> dict[int, int]:
+    """Tiles for a viewer: of single slices, unless a volume is smoothed."""
+    axes, shape = call.keywords["axes"], call.pixels.shape
+    chunks = {a: 1 for a in range(len(shape)) if a not in (*axes, call.image.channel_axis)}
+    for axis in axes[-2:]:
+        chunks[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / _TILE_SIDE[len(axes)]))
+    return chunks
 
 
 def run(
-    recipe: Recipe, strength: float, tuned: dict[int, tvrestore.Info], views: list[View], job: Job
+    recipe: Recipe, strength: float, found: dict[int, tvrestore.Info], views: list[View], job: Job
 ) -> RestoredLevels:
-    """Restore every level, without tuning again those that are in ``tuned``.
+    """Restore every level, without tuning again those that a preview has ``found``.
 
     Of a lazy result, only the tiles under ``views`` are solved now.
     """
-    sources = recipe.image.levels
-    lazy = len(sources) > 1 or not (recipe.loaded or in_memory(sources[0]))
-    share = (0.5 if lazy else 1.0) / len(sources)
-    levels, reports = [], []
-    for index in range(len(sources)):
-        level, start = Level(recipe, index, tuned.get(index)), index * share
-        keywords, middle = dict(level.keywords), start
-        if strength != 1 or index in tuned:
-            middle += 0 if index in tuned else share * (0.7 if lazy else 0.3)
-            keywords = level.tuned_keywords(strength, job.stage(start, middle))
-        if lazy:
-            keywords["chunks"] = level.viewing_chunks()
-        result, info = level.solve(keywords, job.stage(middle, start + share))
-        if lazy:
-            memory = min(psutil.virtual_memory().total, usable_memory()) * _MEMORY_SHARE / 2**index
-            result = remembered(result, int(memory))
-        elif recipe.blur is not None and not recipe.letters.endswith("S"):
-            _warn_of_saturation(level.image, result)
-        levels.append(level.with_alpha(result, level.whole))
-        reports.append((info, script(recipe, keywords), level.with_gaps_filled()))
-    for done, view in enumerate(views if lazy else []):
-
-        def report(fraction: float, done: int = done) -> None:
-            job.report(0.5 + 0.5 * (done + fraction) / len(views))
-
-        solve_ahead(levels[view.level], view.window, report)
-    limits = None
-    if recipe.brightens and (views or not lazy):
-        limits = bright_limits(levels[views[0].level][views[0].window] if lazy else levels[0])
-    return RestoredLevels(recipe, levels, *reports[0], limits)
+    count = len(recipe.pixels.levels)
+    share, levels, reports = (0.5 if recipe.lazy else 1.0) / count, [], []
+    for index in range(count):
+        call, start, info = recipe.call(index), index * share, found.get(index)
+        if strength != 1 and info is None:
+            middle = start + share * (0.7 if recipe.lazy else 0.3)
+            info, start = call.tune(job.stage(start, middle)), middle
+        tuned = {} if info is None else tuned_arguments(info, strength)
+        chunks = _viewing_chunks(call) if recipe.lazy else None
+        result, info = call.solve(job.stage(start, (index + 1) * share), chunks, **tuned)
+        levels.append(remembered(call, result, index) if recipe.lazy else call.assembled(result))
+        asked: dict[str, Any] = {
+            name: tuned[name] for name in ("weight", "strength") if name in tuned and strength != 1
+        }
+        reports.append(
+            (call, info, script(recipe, call, tuned, chunks) if not index else "", asked)
+        )
+    for done, view in enumerate(views if recipe.lazy else []):
+        stacked = (slice(None),) * (len(recipe.image.axes) - recipe.is_rgb - len(view.spans))
+        stage = job.stage(0.5 + 0.5 * done / len(views), 0.5 + 0.5 * (done + 1) / len(views))
+        solve_ahead(levels[view.level], stacked + view.window, stage)
+    return RestoredLevels(recipe, levels, *reports[0])

@@ -1,12 +1,19 @@
 """The Python that repeats a run. Names and values enter it through ``repr``, so text stays text."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 import tvrestore
 
-from ..layers import gaps
+from ..._job import despike
+from ..._job.blur.microscope import ComputedPsf, Kernel, rebinned, section
+from ..._job.call import Call
 from ..layers.recipe import Recipe
+
+_IMPORTS = {"dask.array.": "dask.array", "np.": "numpy as np", "scipy.ndimage.": "scipy.ndimage"}
 
 
 def _literal(value: Any) -> str:
@@ -17,75 +24,116 @@ def _literal(value: Any) -> str:
     return repr(value)
 
 
-def _listed(keywords: Mapping[str, Any]) -> str:
-    return "".join(f", {name}={_literal(value)}" for name, value in keywords.items())
+def _call(function: str, arrays: list[str], keywords: Mapping[str, Any], **tiles: Any) -> str:
+    """Without the arguments that have their default."""
+    usual = inspect.signature(getattr(tvrestore, function)).parameters
+    arrays = arrays + [
+        f"{name}={_literal(value)}"
+        for name, value in {**keywords, **tiles}.items()
+        if name not in usual or value != usual[name].default
+    ]
+    if tiles:
+        function, arrays = "restore_tiled", [f"tvrestore.{function}", *arrays]
+    return f"tvrestore.{function}(\n" + "".join(f"    {each},\n" for each in arrays) + ")"
 
 
-def _missing(recipe: Recipe, image: str) -> str:
-    marked = "" if recipe.nodata is None else f" | ({image} == {recipe.nodata!r})"
-    return f"~np.isfinite({image}){marked}"
+def _model(kernel: Kernel) -> str:
+    code = (
+        f"tvrestore.psf.microscope({', '.join(f'{k}={v!r}' for k, v in kernel.keywords.items())})"
+    )
+    if kernel.oblong is not None:
+        code = f"rebinned({code}, {kernel.oblong[0]}, {kernel.oblong[1]!r})"
+    if kernel.section not in ((), ((0, False),)):  # which are a volume and a plane
+        code = f"section({code}, {kernel.section})"
+    return code
 
 
-def _mask(recipe: Recipe, image: str, colour: str) -> list[str]:
-    masks = []
-    if (mask := recipe.mask) is not None:
-        masks.append(f"{mask.labels.code}{colour} {'!=' if mask.labelled else '=='} 0")
-    if recipe.nodata is not None and not recipe.fills_missing:
-        masks.append(f"{image} != {recipe.nodata!r}")
-    if recipe.copied:
-        shape = recipe.channel_shape()
-        masks.append(f"~np.isin(range({shape[0]}), {recipe.copied}).reshape({shape})")
-    if recipe.holes is not None and recipe.holes.plane is not None:
-        structure = gaps.neighbours(len(recipe.image.levels[0].shape), recipe.holes.plane)
-        known = f"~({_missing(recipe, image)})"
-        masks.append(f"scipy.ndimage.binary_fill_holes({known}, np.ones({structure}))")
-    return [f"mask = mask & ({each})" if i else f"mask = {each}" for i, each in enumerate(masks)]
+def _psf(recipe: Recipe, call: Call) -> list[str]:
+    blur, image, lines = call.plan.blur, call.image, []
+    wanted = [axis for axis in image.axes if axis in image.smoothed]
+    if isinstance(blur, ComputedPsf):
+        kernels = [Kernel.of(used, image) for used in blur.optics]
+        axes, codes = sorted(wanted, key="ZYX".index), list(map(_model, kernels))
+        lines = [
+            f"\n{inspect.getsource(f)}\n"
+            for f in (rebinned, section)
+            if f"{f.__name__}(" in codes[0]
+        ]
+    elif blur is not None:
+        axes, codes = list(blur.letters(image)[0]), [blur.code]
+        if recipe.psf is not None:
+            shape = f", shape={tuple(map(image.length, axes))}" if blur.beads else ""
+            codes = [f"np.asarray({recipe.psf.code}).squeeze()"]
+            codes = (
+                [f"tvrestore.psf.prepare({codes[0]}{shape})"]
+                if call.settings.prepare_psf
+                else codes
+            )
+    if axes != wanted:
+        codes = [f"{code}.transpose({tuple(map(axes.index, wanted))})" for code in codes]
+    listed = codes[0] if len(codes) == 1 else "[\n" + "".join(f"    {a},\n" for a in codes) + "]"
+    return [*lines, f"psf = {listed}"]
 
 
-def _holes(recipe: Recipe, image: str, colour: str, shared: str) -> str:
-    holes = recipe.holes
-    if holes is not None and holes.labels is not None:
-        return f"{holes.labels.code}{colour} != 0"
-    if recipe.fills_missing:
-        return _missing(recipe, image)
-    kind = "bright" if holes is None else holes.kind
-    return f"tvrestore.find_outliers({image}, kind={kind!r}{shared})"
+def _holes(recipe: Recipe, call: Call, colour: str, shared: list[str]) -> list[str]:
+    assert call.filling is not None
+    holes, kind = call.filling.holes, call.settings.outliers
+    wide = (
+        f"wide = np.pad(np.asarray(~valid), {[(n - 1, n - 1) for n in holes.square]}, "
+        f"constant_values={holes.surround})\n"
+        f"wide = scipy.ndimage.grey_opening(wide, {holes.square}, mode='constant')"
+        f"[{', '.join(f'{n - 1}:{1 - n}' if n > 1 else ':' for n in holes.square)}]"
+    )
+    if recipe.holes is None and kind is None:
+        return [wide, "holes = ~valid & ~wide"]
+    marked = _call(
+        "find_outliers", ["data", *shared], {"kind": kind, **despike.keywords(call.image)}
+    )
+    marked = marked if recipe.holes is None else f"{recipe.holes.code}{colour} != 0"
+    return [wide, f"holes = ({marked}) & ~wide"] if holes.surround else [f"holes = {marked}"]
 
 
-def script(recipe: Recipe, keywords: Mapping[str, Any]) -> str:
+def script(recipe: Recipe, call: Call, tuned: Mapping[str, Any], chunks: Any) -> str:
     """Lines for napari's console that leave the finest level of the result in ``result``."""
-    source = f"np.asarray({recipe.image.code})" if recipe.loaded else recipe.image.code
-    image = "image[..., :3]" if recipe.alpha else "image"
-    colour = "[..., None]" * (keywords.get("channel_axis") == -1)
-    masks = _mask(recipe, image, colour)
-    lines = [f"image = {source}", *masks]
-    shared = ", mask=mask" * bool(masks) + _listed(gaps.layout(keywords))
-    if recipe.holes is not None or recipe.despiked:
-        lines.append(f"holes = {_holes(recipe, image, colour, shared)}")
-    if recipe.despiked:
-        fill = "inpaint_tv("
-        if "chunks" in keywords:
-            fill = "restore_tiled(tvrestore.inpaint_tv, "
-            shared += _listed({"chunks": keywords["chunks"]})
-        units = "preserve_range=True, dtype=image.dtype"
-        lines.append(f"cleaned = tvrestore.{fill}{image}, holes{shared}, {units})")
-        image = "cleaned"
-    function, arguments = recipe.solver, [image]
-    if "chunks" in keywords:
-        function, arguments = "restore_tiled", [f"tvrestore.{recipe.solver}", *arguments]
-    if recipe.blur is not None:
-        lines.append(f"psf = {recipe.blur.code}")
-        arguments.append("psf")
-    arguments += ["holes"] * (recipe.holes is not None) + ["mask=mask"] * bool(masks)
-    arguments += [f"{name}={_literal(value)}" for name, value in keywords.items()]
-    lines += [f"result = tvrestore.{function}(", *(f"    {each}," for each in arguments), ")"]
-    if recipe.alpha:
-        lines.append("result = np.concatenate([result, image[..., 3:]], axis=-1)")
+    image, settings, kept = call.image, call.settings, call.pixels.channels
+    tiles = {"chunks": chunks, "depth": call.depth} if recipe.lazy else {}
+    source = recipe.pixels.deferred().code if recipe.lazy else f"np.asarray({recipe.pixels.code})"
+    before = ":, " * (image.channel_axis or 0)
+    some = f"[{before}{kept}]" if len(kept) < image.num_channels else ""
+    lines, colour = [f"image = {source}", f"data = image{some}"], "[..., None]" * recipe.is_rgb
+    valid = ["np.isfinite(data)"]
+    nodata = None if image.nodata is None or np.isnan(image.nodata) else float(image.nodata)
+    valid += [] if nodata is None else [f"(data != {nodata!r})"]
+    valid += [] if image.alpha is None else [f"(image[{before}[{image.alpha}]] != 0)"]
+    masks = ["valid"] if len(valid) > 1 else []
+    lines += [f"valid = {' & '.join(valid)}"] if masks or call.filling else []
+    if recipe.region is not None:
+        lines.append(f"region = {recipe.region.code}{colour} {'==' if recipe.inverted else '!='} 0")
+        masks.append("region")
+    shared, arrays = [f"mask={' & '.join(masks)}"] if masks else [], ["data"]
+    if settings.despike:
+        planes = despike.keywords(image)
+        search = {"kind": "both", "noise": call.keywords.get("noise"), **planes}
+        lines.append(f"spikes = {_call('find_outliers', ['data', *shared], search)}")
+        planes["dtype"] = call.pixels.dtype.name
+        lines.append(f"data = {_call('inpaint_tv', ['data', 'spikes', *shared], planes)}")
+    if call.kernels:
+        lines, arrays = lines + _psf(recipe, call), [*arrays, "psf"]
+    if call.filling is not None:
+        lines, arrays = lines + _holes(recipe, call, colour, shared), [*arrays, "holes"]
+        shared = [each.replace("valid", "(valid | holes)") for each in shared]
+    keywords = {**call.keywords, **tuned}
+    lines.append(f"result = {_call(settings.function, arrays + shared, keywords, **tiles)}")
+    if nodata is not None and call.dtype.kind != "f":
+        real = "(valid | holes)" if call.filling else "valid"
+        up = f"data {'>=' if nodata <= 0 else '>'} {nodata:.0f}"
+        beside = f"np.where({up}, {nodata + 1:.0f}, {nodata - 1:.0f}).astype(result.dtype)"
+        lines.append(f"result = np.where({real} & (result == {nodata:.0f}), {beside}, result)")
+    if some:
+        lines += [
+            "restored, result = result, image.astype(result.dtype).copy()",
+            f"result{some} = restored",
+        ]
     body = "\n".join(lines)
-    modules = {
-        "dask.array.from_array(": "dask.array",
-        "scipy.ndimage.": "scipy.ndimage",
-        **dict.fromkeys(["= np.", "(np.", "~np."], "numpy as np"),
-    }
-    imports = sorted({module for use, module in modules.items() if use in body} | {"tvrestore"})
-    return "".join(f"import {module}\n" for module in imports) + f"\n{body}\n"
+    imports = [module for use, module in _IMPORTS.items() if use in body]
+    return "".join(f"import {module}\n" for module in [*imports, "tvrestore"]) + f"\n{body}\n"

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._io.image import guessed_axes
-from ..._io.units import Step, steps
-from .origin import in_pixels, is_unnamed, origin_of
+from ..._job.origin import Step, guessed_axes, steps
+from .origin import axis_labels, calibration, in_pixels, is_unnamed, origin_of
 
 _DEPTH = {"z", "depth", "plane"}
 _TIME = {"t", "time", "frame", "frames"}
@@ -18,7 +17,7 @@ def _label(layer: Any, axis: int) -> str:
     if not is_unnamed(label):
         return label
     if (origin := origin_of(layer)) is not None:
-        return origin.axis_labels(layer.ndim)[axis].lower()
+        return axis_labels(origin, layer.ndim)[axis].lower()
     last = axis == layer.ndim - 1 and not layer.rgb
     return "c" if last and guessed_axes(tuple(layer.data.shape))[-1] in "CS" else label
 
@@ -29,10 +28,6 @@ def _measures(layer: Any, axis: int, dimension: str) -> bool:
 
 def is_time(layer: Any, axis: int) -> bool:
     return _label(layer, axis) in _TIME or _measures(layer, axis, "[time]")
-
-
-def is_depth(layer: Any, axis: int) -> bool:
-    return _label(layer, axis) in _DEPTH
 
 
 def is_known(layer: Any, axis: int) -> bool:
@@ -80,7 +75,7 @@ def _steps_of_file(layer: Any) -> list[Step | None] | None:
     """Those of the layer's file, unless the layer has been given another scale."""
     if (origin := origin_of(layer)) is None:
         return None
-    same = np.array_equal(layer.scale, origin.calibration(layer.ndim)["scale"])
+    same = np.array_equal(layer.scale, calibration(origin, layer.ndim)["scale"])
     return origin.steps if same or in_pixels(layer) else None
 
 
@@ -90,7 +85,7 @@ def step_along(layer: Any, axis: int) -> Step | None:
         return known[axis]
     unit = str(layer.units[axis]).replace("pixel", "")
     step = steps(own=(abs(layer.scale[axis]), unit)).get("own")
-    return None if step == Step(1.0) else step
+    return None if in_pixels(layer) else step
 
 
 def micrometres(layer: Any, axis: int) -> float | None:
@@ -99,40 +94,36 @@ def micrometres(layer: Any, axis: int) -> float | None:
     return None if step is None or is_time(layer, axis) else step.in_unit("micrometer")
 
 
-def _relative(found: list[Step | None]) -> tuple[float, ...]:
-    """As the command line has them: an unknown step equals a pixel."""
-    unit = next((step.unit for step in reversed(found) if step), "")
-    sizes = [step.in_unit(unit) if step else None for step in found]
-    finest = min(filter(None, sizes), default=1.0)
-    return tuple(round((size or finest) / finest, 6) for size in sizes)
+def _stated(layer: Any, axis: int) -> str:
+    label = _label(layer, axis)
+    named = {"T": is_time(layer, axis), "Z": label in _DEPTH, "Y": label == "y", "X": label == "x"}
+    return next((letter for letter, fits in named.items() if fits), "")
 
 
-def letters(layer: Any, plane: tuple[int, ...], depth: int, channel: int) -> str:
+def letters(layer: Any, smoothed: tuple[int, ...], channel: int | None) -> str:
     """A letter for each axis of the layer's array, as in a file. Q is unknown."""
-    origin = origin_of(layer)
-    found = list("Q" * layer.ndim + "S" * layer.rgb if origin is None else origin.letters)
-    times = [(axis, "T") for axis in range(layer.ndim) if is_time(layer, axis)]
-    depths = [(axis, "Z") for axis in range(layer.ndim) if is_depth(layer, axis)]
-    free = [axis for axis in sorted({*plane, depth}) if axis >= 0 and axis not in dict(times)]
-    spatial = zip(
-        reversed([axis for axis in free if axis not in dict(depths)]), "XYZ", strict=False
-    )
-    for axis, letter in (channel, "C"), *times, *depths, *spatial, (depth, "Z"):
-        if axis >= 0 and found[axis] in "QI" and letter not in found:
-            found[axis] = letter
+    origin, found = origin_of(layer), ["Q"] * layer.ndim + ["S"] * layer.rgb
+
+    def name(axis: int, choices: str) -> None:
+        if found[axis] == "Q":
+            found[axis] = next((letter for letter in choices if letter not in found), "Q")
+
+    if channel is not None:
+        name(channel, "S" if origin and origin.letters[channel] == "S" else "C")
+    for axis in smoothed:
+        name(axis, _stated(layer, axis))
+    for axis in reversed(smoothed):
+        name(axis, "XYZT")
+    for axis in range(layer.ndim):
+        is_channel = layer.rgb and _label(layer, axis) in _CHANNEL
+        name(axis, "C" if is_channel else _stated(layer, axis))
     return "".join(found)
 
 
-def pixel_sizes(layer: Any, axes: tuple[int, ...]) -> tuple[float, ...]:
-    """The scale along some axes, in the unit of the last. A step in time counts as one pixel."""
-    if (known := _steps_of_file(layer)) is not None:
-        return _relative([None if is_time(layer, axis) else known[axis] for axis in axes])
-    spatial = [axis for axis in axes if not is_time(layer, axis)]
-    if not spatial:
-        return (1.0,) * len(axes)
-    unit = layer.units[spatial[-1]]
-    sizes = {a: abs(layer.scale[a]) * conversion(layer.units[a], unit) for a in spatial}
-    return tuple(float(f"{sizes.get(axis, min(sizes.values())):.12g}") for axis in axes)
+def scale(layer: Any, axes: str) -> dict[str, Step]:
+    """The steps along those of a layer's `letters` that can have one."""
+    found = {axes[axis]: step_along(layer, axis) for axis in range(layer.ndim)}
+    return {letter: step for letter, step in found.items() if step and letter in "TZYX"}
 
 
 def conversion(unit: Any, target: Any) -> float:

@@ -1,11 +1,10 @@
-"""A layer's arrays, and a mask or a PSF carried over to the coarser levels of a pyramid."""
+"""A layer's arrays, and a mask carried over to the coarser levels of a pyramid."""
 
 import sys
 from typing import Any
 
 import dask.array
 import numpy as np
-from numpy.typing import NDArray
 
 
 def is_labelled(array: Any) -> bool:
@@ -35,13 +34,3 @@ def resampled(mask: Any, shape: tuple[int, ...]) -> Any:
             nearest = ((np.arange(new) + 0.5) * old / new).astype(int)
             mask = mask[(slice(None),) * axis + (nearest,)]
     return mask
-
-
-def binned(psf: NDArray[Any], factors: tuple[float, ...]) -> NDArray[Any]:
-    """A PSF for pixels that are larger by ``factors``, with the same sum and centre."""
-    for axis, factor in enumerate(factors[: psf.ndim]):
-        offsets = (np.arange(psf.shape[axis]) - psf.shape[axis] // 2) / factor
-        reach = int(np.ceil(np.abs(offsets).max()))
-        shares = np.maximum(1 - np.abs(np.arange(-reach, reach + 1)[:, None] - offsets), 0)
-        psf = np.moveaxis(np.tensordot(shares, psf, (1, axis)), 0, axis)
-    return psf

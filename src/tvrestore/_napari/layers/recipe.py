@@ -1,23 +1,26 @@
 """What the controls ask for, as plain values that a worker thread may hold."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
 
 import dask.array
 import numpy as np
 
-import tvrestore
-
-from ..._io.units import Step
-from .origin import Origin
-from .pyramid import is_labelled, is_store, levels_of
+from ..._job.call import Call, fits_in_memory
+from ..._job.origin import Image, Origin, described
+from ..._job.plan import Plan, blur_of, plan
+from ..._job.problems import BadUsage
+from ..._job.remarks import warn
+from ..._job.settings import PER_CHANNEL, Settings
+from .pyramid import in_memory, is_labelled, is_store, levels_of, resampled
 
 
 @dataclass(frozen=True, eq=False)
 class LayerPixels:
     """A layer's arrays, finest first, and the Python expression for the finest."""
 
+    name: str
     levels: tuple[Any, ...]
     code: str
 
@@ -27,144 +30,108 @@ class LayerPixels:
         code = f"viewer.layers[{layer.name!r}].data" + "[0]" * bool(layer.multiscale)
         if is_labelled(levels[0]):
             levels, code = tuple(level.data for level in levels), code + ".data"
-        return cls(levels, code)
+        pixels = cls(layer.name, levels, code)
+        return pixels if isinstance(levels[0].dtype, np.dtype) else pixels.deferred()  # tensorstore
+
+    @classmethod
+    def stacked(cls, parts: list["LayerPixels"]) -> "LayerPixels":
+        """Along a new first axis."""
+        parts = [part.deferred() for part in parts]
+        levels = tuple(map(np.stack, zip(*(part.levels for part in parts), strict=True)))
+        return cls(parts[0].name, levels, f"np.stack([{', '.join(a.code for a in parts)}])")
 
     def deferred(self) -> "LayerPixels":
         """The same, in arrays that can be sliced and compared without reading a store."""
-        if not any(map(is_store, self.levels)):
-            return self
         levels = [dask.array.from_array(a, name=False) if is_store(a) else a for a in self.levels]
         wrapped = f"dask.array.from_array({self.code}, name=False)"
-        return LayerPixels(tuple(levels), wrapped if is_store(self.levels[0]) else self.code)
-
-
-@dataclass(frozen=True, eq=False)
-class Mask:
-    """The pixels to restore: those with a label, or else those without."""
-
-    labels: LayerPixels
-    labelled: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Holes:
-    """The pixels to fill: those with a label, the missing ones, or outliers of some kind.
-
-    Missing pixels that are joined to the border of a ``plane`` are left.
-    """
-
-    kind: Literal["labels", "missing", "bright", "both"]
-    labels: LayerPixels | None = None
-    plane: tuple[int, ...] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class BlurChoice:
-    """A PSF, as a function of `tvrestore.psf` with its arguments, or as a layer.
-
-    With both, the function is applied to the layer. ``optics`` has keywords for each channel.
-    ``shape`` is that of the stack, if the function is to continue the layer across it.
-    """
-
-    function: str | None
-    arguments: tuple[Any, ...] = ()
-    layer: LayerPixels | None = None
-    optics: tuple[Mapping[str, Any], ...] = ()
-    shape: tuple[int, ...] | None = None
-
-    @property
-    def code(self) -> str:
-        """The Python expression for `array`."""
-        call = f"tvrestore.psf.{self.function}({{}})".format
-        if self.optics:
-            calls = [call(", ".join(f"{k}={v!r}" for k, v in a.items())) for a in self.optics]
-            return calls[0] if len(calls) == 1 else "[\n    " + ",\n    ".join(calls) + ",\n]"
-        arguments = ", ".join(map(repr, self.arguments))
-        if self.layer is not None:
-            arguments = f"np.asarray({self.layer.code})"
-        if self.shape is not None:
-            arguments += f", shape={self.shape!r}"
-        return arguments if self.function is None else call(arguments)
-
-    def array(self) -> Any:
-        """The PSF, or a list with one for each channel."""
-        if self.optics:
-            psfs = [tvrestore.psf.microscope(**each) for each in self.optics]
-            return psfs[0] if len(psfs) == 1 else psfs
-        arguments = self.arguments if self.layer is None else (np.asarray(self.layer.levels[0]),)
-        if self.function is None:
-            return arguments[0]
-        keywords = {} if self.shape is None else {"shape": self.shape}
-        return getattr(tvrestore.psf, self.function)(*arguments, **keywords)
+        return LayerPixels(
+            self.name, (*levels,), wrapped if is_store(self.levels[0]) else self.code
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """A call of one solver, short of its strength.
+    """A job for a layer, short of its strength.
 
     Attributes
     ----------
-    solver : str
-        The name of a public function.
-    image : LayerPixels
-        With its alpha channel, if ``alpha`` is set. That is never shown to the solver.
-    axes : tuple of int
-        Those to smooth along.
-    keywords : mapping
-        Every argument that differs from its default, apart from the arrays.
-    doubts : tuple of str
-        Warnings about the layers, of which the solver cannot know.
-    loaded : bool
-        Whether the image is lazy, but small enough to be read and solved whole.
-    copied : tuple of int
-        The channels that hold classes or opacity.
-    despiked : bool
-        Whether hot pixels are filled first.
-    brightens : bool
-        Whether the result needs contrast limits of its own.
-    letters, scale
-        The axes of the image, and its steps by letter, as a file would have them.
-    previous : str or None
-        The settings record of the image, if it is a result itself.
+    image : Image
+        The finest level of ``pixels``, as the widget and the layer's file describe it.
+    region, holes : LayerPixels or None
+        Labels of the pixels to restore, or with ``inverted`` to leave; and of those to fill.
+    psf : LayerPixels or None
+        The layer that the settings have as their PSF.
     """
 
-    solver: str
-    image: LayerPixels
-    alpha: bool
-    axes: tuple[int, ...]
-    keywords: Mapping[str, Any]
-    mask: Mask | None = None
-    blur: BlurChoice | None = None
-    doubts: tuple[str, ...] = ()
-    holes: Holes | None = None
+    pixels: LayerPixels
+    image: Image
+    settings: Settings
     origin: Origin | None = None
-    nodata: float | None = None
-    loaded: bool = False
-    copied: tuple[int, ...] = ()
-    despiked: bool = False
-    brightens: bool = False
-    letters: str = ""
-    scale: Mapping[str, Step] = field(default_factory=dict)
-    previous: str | None = None
+    region: LayerPixels | None = None
+    inverted: bool = False
+    holes: LayerPixels | None = None
+    psf: LayerPixels | None = None
+
+    def asking(self, **settings: Any) -> "Recipe":
+        return replace(self, settings=replace(self.settings, **settings))
 
     @property
-    def fills_missing(self) -> bool:
-        return self.holes is not None and self.holes.kind == "missing"
+    def lazy(self) -> bool:
+        """A file that the command line would solve whole is solved whole here too."""
+        small = self.origin is not None and fits_in_memory(self.origin.image)
+        return len(self.pixels.levels) > 1 or not (small or in_memory(self.pixels.levels[0]))
 
-    def channel_shape(self) -> tuple[int, ...]:
-        """That of an array with one entry for each channel, to be broadcast to the image."""
-        shape = self.image.levels[0].shape
-        axis = self.keywords["channel_axis"] % len(shape)
-        return (shape[axis],) + (1,) * (len(shape) - axis - 1)
+    def _marks(self, labels: LayerPixels | None, level: int, inverted: bool) -> Image | None:
+        if labels is None:
+            return None
+        axes = self.image.axes[: len(self.image.axes) - self.is_rgb]
+        shape = self.pixels.levels[level].shape[: len(axes)]
+        values = resampled(labels.levels[min(level, len(labels.levels) - 1)], shape)
+        return described(values == 0 if inverted else values, axes[-values.ndim :], labels.name)
 
-    def of_channel(
-        self, index: int, count: int, image: LayerPixels, origin: Origin | None
-    ) -> "Recipe":
-        """The same for one of ``count`` layers that hold a channel each."""
-        keywords, blur = dict(self.keywords), self.blur
-        for name in "weight", "noise", "background":
-            if isinstance(value := keywords.get(name), tuple) and len(value) == count:
-                keywords[name] = value[index]
-        if blur is not None and blur.optics:
-            blur = replace(blur, optics=blur.optics[index : index + 1])
-        return replace(self, image=image, origin=origin, keywords=keywords, blur=blur)
+    @property
+    def is_rgb(self) -> bool:
+        """Whether its last axis is colour, which a Labels layer lacks."""
+        return self.image.axes.endswith("S")
+
+    def _settings(self, level: int) -> Settings:
+        region = self._marks(self.region, level, self.inverted)
+        if region and not (self.lazy or np.any(region.pixels[(slice(None),) * len(region.axes)])):
+            raise BadUsage("the mask leaves no pixel to restore. Paint in it, or set Mask to none.")
+        return replace(self.settings, region=region, mask=self._marks(self.holes, level, False))
+
+    @functools.cached_property
+    def plan(self) -> Plan:
+        """That of the finest level. This and `call` belong on a worker thread."""
+        for remark in self.origin.remarks if self.origin else ():
+            warn(remark)
+        return plan(self.image, self._settings(0), blur_of(self.settings))
+
+    def call(self, level: int) -> Call:
+        if not level:
+            return Call(self.plan, self.lazy)
+        image = described(self.pixels.levels[level], self.image.axes)
+        return Call(self.plan.coarser(image, self._settings(level)), self.lazy)
+
+    def of_channel(self, index: int, count: int) -> "Recipe":
+        """With just one channel's part of the settings that have a value for each of ``count``."""
+
+        def own(value: Any) -> Any:
+            return value[index] if isinstance(value, tuple) and len(value) == count else value
+
+        arguments = {
+            k: own(v) if k in PER_CHANNEL else v for k, v in self.settings.arguments.items()
+        }
+        return self.asking(
+            arguments=arguments, optics={k: own(v) for k, v in self.settings.optics.items()}
+        )
+
+    def with_channels(self, parts: list[LayerPixels], channels: tuple[int, ...]) -> "Recipe":
+        """For the layers that hold these channels of the same image, one each."""
+        assert self.origin is not None
+        pixels, origin = LayerPixels.stacked(parts), self.origin.stacked(channels)
+        axes, own = "C" + self.image.axes, self.image
+        image = replace(
+            described(pixels.levels[0], axes, own.name, own.scale, origin), record=own.record
+        )
+        return replace(self, pixels=pixels, image=image, origin=origin)

@@ -57,6 +57,14 @@ def set_limits(layer: Any, limits: tuple[float, float]) -> None:
     layer.contrast_limits = limits
 
 
+def fit_limits(layer: Any, views: list[View] | None) -> None:
+    """Give a layer `bright_limits`: from all of it, or if it is lazy from the first view."""
+    levels = levels_of(layer)
+    parts = levels[:1] if views is None else [levels[v.level][v.window] for v in views[:1]]
+    for limits in filter(None, map(bright_limits, parts)):
+        set_limits(layer, limits)
+
+
 def placement(source: Any, view: View) -> dict[str, Any]:
     """The scale and translation that put the pixels of a view where the source has them."""
     levels = levels_of(source)

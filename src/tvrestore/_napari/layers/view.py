@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .axes import conversion
-from .level import Window
 from .pyramid import levels_of
 
 
@@ -32,7 +31,7 @@ class View:
     point: tuple[int, ...]
 
     @property
-    def window(self) -> Window:
+    def window(self) -> tuple[slice, ...]:
         return tuple(slice(*span) for span in self.spans)
 
     def middle(self, side: int) -> "View":

@@ -1,14 +1,16 @@
 """The controls that describe a blur."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import FloatSpinBox
 
-from ..layers.axes import conversion, optical_axis
+from ..._job.origin import described
+from ..jobs.report import LABELS
+from ..layers import axes as roles
 from ..layers.origin import in_pixels
-from ..layers.recipe import BlurChoice, LayerPixels
+from ..layers.recipe import LayerPixels, Recipe
 from .fields import menu, switch, tip
 
 # By function of `tvrestore.psf`: the name of the shape, and the name and first value of its size.
@@ -75,7 +77,7 @@ class BlurControls:
         self.angle.native.setSuffix("°")
         self.measured = switch(
             "measured",
-            "It is a raw image of a bead",
+            LABELS["prepare_psf"],
             "Remove the background from the PSF, centre it and trim it. To deconvolve a stack, "
             "also continue it across the stack.",
             False,
@@ -109,40 +111,18 @@ class BlurControls:
         self.angle.visible = self.layer is None and self.kind.value == "motion"
         self.measured.visible = self.layer is not None
 
-    def doubts(self, source: Any, axes: tuple[int, ...]) -> tuple[str, ...]:
-        """A warning if the PSF's layer and the source both state a pixel size, and they differ."""
-        if (psf := self.layer) is None:
-            return ()
-        own, wanted = np.abs(psf.scale), np.abs(source.scale)[list(axes)]
-        if (own == 1).all() or (wanted == 1).all():
-            return ()
-        own = own * [conversion(u, source.units[a]) for u, a in zip(psf.units, axes, strict=True)]
-        if np.allclose(own, wanted, rtol=0.05, atol=0):
-            return ()
-        sizes = [" × ".join(f"{size:.3g}" for size in each) for each in (own, wanted)]
-        return (
-            f"The PSF's pixels measure {sizes[0]} and the image's {sizes[1]}. The PSF is used as "
-            "it is, so resample it to the image's pixel size first.",
-        )
-
-    def blur(self, source: Any, axes: tuple[int, ...]) -> BlurChoice:
-        """The PSF for restoring ``source`` along ``axes``."""
-        if self.ndim not in (None, len(axes)):
-            remedy = "Change Stack, or choose" if source.ndim > 2 else "Choose"
-            raise ValueError(
-                f"The blur is {self.ndim}-D, but the image is taken as {len(axes)}-D. "
-                f"{remedy} another blur."
-            )
+    def added_to(self, recipe: Recipe) -> Recipe:
+        """The recipe with this blur."""
+        smooth = recipe.settings.smooth or ""
         if self.layer is not None:
-            return BlurChoice(
-                "prepare" if self.measured.value else None, layer=LayerPixels.of(self.layer)
-            )
-        size = round(self.size.value, 6)
+            pixels, ndim = LayerPixels.of(self.layer), self.layer.ndim
+            letters = (smooth if ndim == len(smooth) else "ZYX"[-ndim:]).rjust(ndim, "Q")
+            scale = roles.scale(self.layer, letters)
+            psf = described(pixels.levels[0], letters + "S" * self.layer.rgb, pixels.name, scale)
+            return replace(recipe, psf=pixels).asking(psf=psf, prepare_psf=self.measured.value)
+        sizes = [self.size.value]
         if self.kind.value == "motion":
-            return BlurChoice("motion", (size, self.angle.value))
-        if len(axes) == 2:
-            return BlurChoice(self.kind.value, (size,))
-        depth, depth_size = optical_axis(source, axes), round(self.depth_size.value, 6)
-        return BlurChoice(
-            "gaussian", (tuple(depth_size if axis == depth else size for axis in axes),)
-        )
+            sizes.append(self.angle.value)
+        elif self.kind.value == "gaussian" and len(smooth) == 3:
+            sizes = [self.depth_size.value, *sizes * 2]
+        return recipe.asking(psf=f"{self.kind.value}:{','.join(str(round(a, 6)) for a in sizes)}")

@@ -1,6 +1,5 @@
 """The widget of `tvrestore.deblur_tv`, which also asks for the blur."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 from ..layers import result as layers
@@ -102,11 +101,8 @@ class DeblurPanel(BlurPanel):
         self.blur.show_what_applies(volume=len(self.form.axes) == 3)
 
     def recipe(self) -> Recipe:
-        recipe = self.form.recipe()
-        keywords = dict(recipe.keywords)
-        if self.non_negative.value:
-            keywords.pop("channels", None)
-            keywords["bounds"] = 0, None
-        blur = self.blur.blur(self.source, recipe.axes)
-        doubts = self.blur.doubts(self.source, recipe.axes)
-        return replace(recipe, keywords=keywords, blur=blur, doubts=doubts)
+        recipe = self.blur.added_to(self.form.recipe())
+        if not self.non_negative.value:
+            return recipe
+        bounded = {"bounds": (0, None), "channels": "separate"}
+        return recipe.asking(arguments={**recipe.settings.arguments, **bounded})

@@ -1,16 +1,14 @@
 """The widget of `tvrestore.deconvolve`, which asks for a PSF or for the optics."""
 
 import functools
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
-from ..jobs.job import Job
 from ..layers import result as layers
-from ..layers.recipe import BlurChoice, Recipe
+from ..layers.recipe import Recipe
 from .blur import BlurControls, psf_style
 from .deblur import OUTSIDE, BlurPanel
 from .fields import tip
@@ -19,17 +17,11 @@ from .optics import OpticsControls
 _OPTICS = "microscope"
 
 
-def _arrays(blur: BlurChoice, _: Job) -> list[Any]:
-    psf = blur.array()
-    return psf if isinstance(psf, list) else [psf]
-
-
 class DeconvolvePanel(BlurPanel):
     solver = "deconvolve"
     purpose = "A fluorescence image or z-stack. Its out-of-focus light is put back in place."
     suffix = "deconvolved"
     preview_side = 512
-    rounds_files = False
     own: ClassVar = {
         "background": (
             "Background",
@@ -78,23 +70,14 @@ class DeconvolvePanel(BlurPanel):
 
     def recipe(self) -> Recipe:
         recipe = self.form.recipe()
-        keywords = {name: value for name, value in recipe.keywords.items() if name != "channels"}
         if self.blur.layer is not None:
-            blur = self.blur.blur(self.source, recipe.axes)
-            if blur.function == "prepare" and len(recipe.axes) == 3:
-                blur = replace(blur, shape=tuple(self.source.data.shape[a] for a in recipe.axes))
-            doubts = self.blur.doubts(self.source, recipe.axes)
-        else:
-            axis = keywords.get("channel_axis")
-            channels = len(self.sources()) if axis is None else self.source.data.shape[axis]
-            blur = self.optics.blur(self.source, recipe.axes, channels - recipe.alpha)
-            doubts = self.optics.doubts()
-        return replace(recipe, keywords=keywords, blur=blur, doubts=doubts, brightens=True)
+            return self.blur.added_to(recipe)
+        return recipe.asking(optics=self.optics.given(len(self.form.axes) == 3))
 
     def _show_psf(self) -> None:
-        if (recipe := self.checked(self.recipe)) is not None and recipe.blur is not None:
-            add = functools.partial(self._add_psfs, self.source, recipe.axes)
-            self.start(functools.partial(_arrays, recipe.blur), add, "Computing the PSF.")
+        if (recipe := self.checked(self.whole_recipe)) is not None:
+            add = functools.partial(self._add_psfs, self.source, self.form.axes)
+            self.start(lambda job: recipe.plan.kernels(), add, "Computing the PSF.")
 
     def _add_psfs(self, source: Any, axes: tuple[int, ...], psfs: list[Any]) -> str:
         """Each lies on the point that the sliders show, in the middle of the source."""

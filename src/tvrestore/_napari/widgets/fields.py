@@ -11,6 +11,8 @@ from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
+from ..jobs.report import LABELS
+
 
 def tip(text: str) -> str:
     """A tooltip. Qt wraps the lines of rich text only."""
@@ -43,10 +45,10 @@ def switch(name: str, text: str, tooltip: str, value: bool) -> Any:
     return CheckBox(name=name, text=text, tooltip=tip(tooltip), value=value)
 
 
-def entry(name: str, label: str, tooltip: str, default: Any = None) -> Any:
+def box_for(name: str, tooltip: str, placeholder: str = "automatic", label: str = "") -> Any:
     """A box for a number. Unlike a spin box, it neither rounds nor limits what is typed."""
-    box = LineEdit(name=name, label=label, tooltip=tip(tooltip))
-    box.native.setPlaceholderText("automatic" if default in (None, "auto") else f"{default:g}")
+    box = LineEdit(name=name, label=label or LABELS[name], tooltip=tip(tooltip))
+    box.native.setPlaceholderText(placeholder)
     return box
 
 
@@ -89,12 +91,12 @@ def align(container: Any, width: float) -> None:
 
 
 def is_automatic(box: Any) -> bool:
-    """Whether an `entry` is left to its default."""
+    """Whether a box is left to its default."""
     return box.value.strip().lower() in ("", "auto", "automatic")
 
 
 def typed(box: Any) -> Any:
-    """The number in an `entry`, a tuple if there are several, or None if it is empty."""
+    """The number in a box, a tuple if there are several, or None if it is empty."""
     if is_automatic(box):
         return None
     try:
@@ -109,6 +111,12 @@ def typed(box: Any) -> Any:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
+def one_typed(box: Any) -> float | None:
+    if isinstance(value := typed(box), tuple):
+        raise ValueError(f"{box.label} has several numbers. Type one, or leave the box empty.")
+    return None if value is None else float(value)
+
+
 class Option:
     """The control for one of a solver's own arguments, chosen from its signature."""
 
@@ -121,7 +129,8 @@ class Option:
         elif kind is bool:
             self.control = switch(name, label, tooltip, self._default)
         else:
-            self.control = entry(name, label, tooltip, self._default)
+            usual = "automatic" if self._default in (None, "auto") else f"{self._default:g}"
+            self.control = box_for(name, tooltip, usual, label)
 
     def keyword(self) -> dict[str, Any]:
         """The argument, unless it is the default."""

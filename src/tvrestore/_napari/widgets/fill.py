@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 from napari.layers import Labels
 
 from ..layers.origin import origin_of
-from ..layers.recipe import Holes, Recipe
-from .fields import entry, menu, switch, typed
+from ..layers.recipe import Recipe
+from .fields import box_for, menu, one_typed
 from .panel import Panel
 
 _FOUND = [
@@ -31,7 +31,7 @@ class FillPanel(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.gaps.changed.connect(self._show_what_applies)
-        for control in self.gaps, self.nodata, self.surround:
+        for control in self.gaps, self.nodata:
             control.changed.connect(self.option_changed)
 
     def _choices(self, _: Any = None) -> list[tuple[str, Any]]:
@@ -45,14 +45,8 @@ class FillPanel(Panel):
             "What to fill. To choose by hand, add a Labels layer and paint over the gaps.",
             self._choices,
         )
-        self.nodata = entry("nodata", "Nodata", "The value that marks a pixel as missing.")
-        self.surround = switch(
-            "surround",
-            "Leave the empty surround",
-            "Do not fill missing values that are joined to the border, as around a scene.",
-            False,
-        )
-        return [self.gaps, self.nodata, self.surround]
+        self.nodata = box_for("nodata", "The value that marks a pixel as missing.")
+        return [self.gaps, self.nodata]
 
     @property
     def _painted(self) -> Any:
@@ -65,7 +59,6 @@ class FillPanel(Panel):
         origin = origin_of(self.source)
         nodata = None if origin is None else origin.image.nodata
         self.nodata.native.setPlaceholderText("only NaN" if nodata is None else f"{nodata:g}")
-        self.surround.value = nodata is not None
         can_miss = nodata is not None or (self.source is not None and self.form.dtype.kind == "f")
         if self._painted is None:
             self.gaps.value = "missing" if can_miss else "bright"
@@ -76,19 +69,12 @@ class FillPanel(Panel):
             self.gaps.value = layer
 
     def _show_what_applies(self) -> None:
-        self.nodata.visible = self.surround.visible = self.gaps.value == "missing"
+        self.nodata.visible = self.gaps.value == "missing"
 
     def recipe(self) -> Recipe:
         recipe = self.form.recipe()
         if self._painted is not None:
-            return replace(recipe, holes=Holes("labels", self.form.fitting(self._painted)))
+            return replace(recipe, holes=self.form.fitting(self._painted))
         if self.gaps.value != "missing":
-            return replace(recipe, holes=Holes(self.gaps.value))
-        if isinstance(nodata := typed(self.nodata), tuple):
-            raise ValueError("Nodata has several numbers. Type one, or leave the box empty.")
-        return replace(
-            recipe,
-            image=recipe.image if recipe.loaded else recipe.image.deferred(),
-            holes=Holes("missing", plane=self.form.stack.plane if self.surround.value else None),
-            nodata=recipe.nodata if nodata is None else nodata,
-        )
+            return recipe.asking(outliers=self.gaps.value)
+        return recipe.asking(nodata=one_typed(self.nodata))

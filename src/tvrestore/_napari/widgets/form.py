@@ -10,33 +10,26 @@ from napari.layers import Labels
 
 import tvrestore
 
-from ..._io.image import Kind
+from ..._job.origin import described
+from ..._job.settings import TASKS, Settings
+from ..jobs.report import LABELS
 from ..layers import axes as roles
 from ..layers.origin import origin_of
-from ..layers.pyramid import in_memory
-from ..layers.recipe import LayerPixels, Mask, Recipe
-from .fields import Option, entry, menu, switch, typed
+from ..layers.recipe import LayerPixels, Recipe
+from .fields import Option, box_for, menu, switch, typed
 from .stack import NONE, StackControls
 
-_IN_MEMORY = 2**24  # values: a lazy file up to this size is solved whole, as by the command line
 _STOPPING = {
-    "eps": ("Tolerance", "How closely the problem is solved. Smaller is slower and more exact."),
-    "max_num_iter": ("Iterations", "The solver gives up with a warning after this many."),
+    "eps": (LABELS["eps"], "How closely the problem is solved. Smaller is slower and more exact."),
+    "max_num_iter": (LABELS["max_num_iter"], "The solver gives up with a warning after this many."),
 }
-
-
-def _result_type(source: np.dtype[Any], keep: bool) -> str | None:
-    """Floats stay as they are. Integers become the smallest float that holds them all."""
-    if source.kind == "f":
-        return None
-    return source.name if keep and source.kind in "iu" else np.promote_types(source, "f4").name
 
 
 class Form(Container):
     """The options of a solver. Those of ``stack``, and ``despike``, are for the panel to place."""
 
-    def __init__(self, viewer: Any, smooths: bool, rounds_files: bool) -> None:
-        self._viewer, self._rounds_files = viewer, rounds_files
+    def __init__(self, viewer: Any, smooths: bool) -> None:
+        self._viewer = viewer
         self._solver, self._layer = "", cast(Any, None)
         self._own: list[Option] = []
         self._switches: Any = weakref.WeakKeyDictionary()
@@ -44,8 +37,8 @@ class Form(Container):
         self.depth, self.channel = self.stack.depth, self.stack.channel
         self.despike = switch(
             "despike",
-            "Remove hot pixels first",
-            "Fill single pixels that are far brighter than their neighbours, from those.",
+            LABELS["despike"],
+            "Fill single pixels that are far brighter or darker than their neighbours, from those.",
             False,
         )
         self.joint = switch(
@@ -68,20 +61,18 @@ class Form(Container):
             "Restore all but the labelled pixels, such as those that are saturated or dead.",
             False,
         )
-        self.weight = entry(
+        self.weight = box_for(
             "weight",
-            "Weight",
             "An exact amount of smoothing, in place of the Strength slider. It is in the image's "
             "own units, and larger is smoother. For channels, one number or one for each.",
         )
-        self.noise = entry(
+        self.noise = box_for(
             "noise",
-            "Noise",
             "The standard deviation of the noise, in the image's own units, if you know it.",
         )
         self.keep_type = switch(
             "keep_type",
-            "Round to the source's integer type",
+            LABELS["dtype"],
             "Saves memory. Otherwise the result has fractions, on the same scale as the source.",
             False,
         )
@@ -112,7 +103,7 @@ class Form(Container):
     def _show_what_applies(self) -> None:
         layer = self._layer
         rgb = layer is not None and layer.rgb
-        self.joint.visible = (rgb or self.channel.value != NONE) and self._solver != "deconvolve"
+        self.joint.visible = (rgb or self.channel.value != NONE) and self._can_join
         self.invert.visible = self.mask_layer is not None
         self.keep_type.visible = layer is not None and self.dtype.kind in "iu" and not rgb
 
@@ -124,12 +115,16 @@ class Form(Container):
         self.stack.adopt(layer)
         self.reset_choices()
         if layer is not None:
-            # A TIFF's colours may be dyes or bands, and the command line keeps a file's type.
             origin = origin_of(layer)
-            photograph = origin is None or origin.document.kind in (Kind.PNG, Kind.JPEG)
-            usual = bool(layer.rgb) and photograph, origin is not None and self._rounds_files
+            # A file keeps its type, as on the command line.
+            rounds = origin is not None and Settings(function=self._solver).result_type is None
+            usual = bool(layer.rgb) and (origin is None or origin.is_photograph), rounds
             self.joint.value, self.keep_type.value = self._switches.get(layer, usual)
         self._show_what_applies()
+
+    @property
+    def _can_join(self) -> bool:
+        return "channels" in TASKS[self._solver].usual
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -160,62 +155,39 @@ class Form(Container):
             )
         return LayerPixels.of(labels).deferred()
 
-    def _layout_keywords(self) -> dict[str, Any]:
-        layer, axes = self._layer, self.axes
-        keywords: dict[str, Any] = {}
-        if self.channel_axis is not None:
-            if self.channel.value in axes:
-                raise ValueError("Stack and Channels name the same axis. Change one of them.")
-            keywords["channel_axis"] = self.channel_axis
-            if self.joint.value:
-                keywords["channels"] = "joint"
-        if layer.ndim > 2:
-            keywords["axes"] = axes
-        if len(set(spacing := roles.pixel_sizes(layer, axes))) > 1:
-            keywords["spacing"] = spacing
-        return keywords
+    def _result_type(self) -> str:
+        """Integers become the smallest float that holds them all. napari shows colour by type."""
+        if self.dtype.kind in "iu" and (self._layer.rgb or self.keep_type.value):
+            return "input"
+        usual = Settings(function=self._solver).result_type
+        return usual or (
+            "input" if self.dtype.kind == "f" else np.promote_types(self.dtype, "f4").name
+        )
 
     def recipe(self) -> Recipe:
-        """The call that the controls describe. Raises `ValueError` if they describe none."""
+        """The job that the controls describe. Raises `ValueError` if they describe none."""
         layer = self._layer
         if layer is None:
             raise ValueError("There is no image layer. Open one, or try File > Open Sample.")
+        if self.channel_axis in self.axes:
+            raise ValueError("Stack and Channels name the same axis. Change one of them.")
         numbers = {box.name: typed(box) for box in (self.weight, self.noise)}
-        keywords = {name: value for name, value in numbers.items() if value is not None}
+        arguments = {name: value for name, value in numbers.items() if value is not None}
         for option in self._own:
-            keywords |= option.keyword()
-        keywords |= self._layout_keywords()
-        # napari shows colour by its type, so an RGB layer keeps that.
-        if dtype := _result_type(self.dtype, layer.rgb or self.keep_type.value):
-            keywords |= {"preserve_range": True, "dtype": dtype}
-        return self._recipe(keywords)
-
-    def _recipe(self, keywords: dict[str, Any]) -> Recipe:
-        layer = self._layer
-        image, origin = LayerPixels.of(layer), origin_of(layer)
-        stated = None if origin is None or origin.image.guessed else origin.image
-        # napari takes any fourth band for opacity.
-        alpha = bool(layer.rgb) and layer.data.shape[-1] == 4
-        alpha = alpha and (stated is None or stated.alpha is not None)
-        copied: tuple[int, ...] = ()
-        if origin and stated and not alpha and self.channel_axis is not None:
-            is_bands = origin.order[self.channel_axis] == stated.channel_axis
-            copied = tuple(a for a in (*stated.classes, stated.alpha) if a is not None and is_bands)
-        nodata = None if origin is None else origin.image.nodata
-        nodata = None if nodata is None or not np.isfinite(nodata) else float(nodata)
-        small = origin is not None and origin.image.size <= _IN_MEMORY and not layer.multiscale
-        loaded = small and not in_memory(image.levels[0])
-        foreign = not isinstance(image.levels[0].dtype, np.dtype)  # as in tensorstore
-        if not loaded and (alpha or foreign or nodata is not None or self.despike.value):
-            image = image.deferred()
-        mask = None
-        if self.mask_layer is not None:
-            mask = Mask(self.fitting(self.mask_layer), not self.invert.value)
-        letters = roles.letters(layer, self.stack.plane, self.depth.value, self.channel.value)
-        steps = {letters[axis]: roles.step_along(layer, axis) for axis in range(layer.ndim)}
-        return Recipe(
-            self._solver, image, alpha, self.axes, keywords, mask,
-            origin=origin, nodata=nodata, loaded=loaded, copied=copied,
-            despiked=self.despike.value, letters=letters,
-            scale={letter: step for letter, step in steps.items() if step and letter in "TZYX"},
-        )  # fmt: skip
+            arguments |= option.keyword()
+        if self.joint.value and self._can_join and self.channel_axis is not None:
+            arguments["channels"] = "joint"
+        pixels, origin = LayerPixels.of(layer), origin_of(layer)
+        letters = roles.letters(layer, self.axes, self.channel_axis)
+        settings = Settings(
+            function=self._solver,
+            arguments=arguments,
+            smooth="".join(letters[axis] for axis in self.axes),
+            despike=self.despike.value,
+            dtype=self._result_type(),
+        )
+        image = described(
+            pixels.levels[0], letters, layer.name, roles.scale(layer, letters), origin
+        )
+        region = None if self.mask_layer is None else self.fitting(self.mask_layer)
+        return Recipe(pixels, image, settings, origin, region, self.invert.value)

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ..._io.optics import usual_immersion
+from ..jobs.report import LABELS, NM
 from ..layers import axes as roles
 from ..layers.origin import origin_of
-from ..layers.recipe import BlurChoice
-from .fields import entry, menu, typed
+from .fields import box_for, menu, typed
 
 _KINDS = [
     ("Widefield", "widefield"),
@@ -14,9 +13,13 @@ _KINDS = [
     ("Two-photon", "two-photon"),
     ("Light sheet", "light-sheet"),
 ]
-_DIRECTIONS = [("Away from the coverslip", "away"), ("Towards the coverslip", "towards")]
-_SCANNING = "confocal", "two-photon"
-_NM = 1000  # in a micrometre
+_AS_STATED = "file"
+_DIRECTIONS = [
+    ("As in the file, or else away", _AS_STATED),
+    ("Away from the coverslip", "away"),
+    ("Towards the coverslip", "towards"),
+]
+_PINHOLED = {"confocal", "spinning-disk"}
 _EACH = " For channels, one number or one for each."
 
 
@@ -27,54 +30,46 @@ def _text(values: list[Any], factor: float = 1) -> str:
     return ", ".join(f"{v * factor:.6g}" for v in (values if len(set(values)) > 1 else values[:1]))
 
 
-def _box(name: str, label: str, tooltip: str, placeholder: str = "needed") -> Any:
-    box = entry(name, label, tooltip)
-    box.native.setPlaceholderText(placeholder)
-    return box
-
-
 class OpticsControls:
     """The arguments of `tvrestore.psf.microscope`. The ``rare`` ones go under More options."""
 
     def __init__(self) -> None:
+        self._kinds: list[str] = []  # those that the file states
         self.kind = menu(
-            "microscope", "Microscope", "For a spinning disk, choose Confocal.", _KINDS
+            "kind", LABELS["kind"], "For a spinning disk, choose Confocal.", self._kind_choices
         )
-        self.na = _box("na", "NA", "The objective's numerical aperture, such as 1.4.")
-        self.immersion = _box(
+        self.na = box_for("na", "The objective's numerical aperture, such as 1.4.", "needed")
+        self.immersion = box_for(
             "immersion",
-            "Immersion",
             "Its refractive index: 1 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil.",
             "usual for the NA",
         )
-        self.emission = _box("emission", "Emission, nm", "Such as 520 for GFP." + _EACH)
-        self.pixel = _box("pixel", "Pixel, µm", "The size of a pixel in the specimen.")
-        self.z_step = _box("z_step", "Z step, µm", "The distance between slices.")
-        self.excitation = _box("excitation", "Laser, nm", "The excitation." + _EACH, "automatic")
-        self.pinhole = _box("pinhole", "Pinhole", "Its diameter, in Airy units." + _EACH, "1")
-        self.sheet = _box("sheet", "Sheet, µm", "The light sheet's thickness at half its height.")
-        self.medium = _box(
-            "medium", "Medium", "The specimen's refractive index. It needs a Depth.", "as immersion"
+        self.emission = box_for("wavelength", "Such as 520 for GFP." + _EACH, "needed")
+        self.pixel = box_for("pixel_size", "The size of a pixel in the specimen.", "needed")
+        self.z_step = box_for("z_step", "The distance between slices.", "needed")
+        self.excitation = box_for("excitation", "The excitation." + _EACH)
+        self.pinhole = box_for("pinhole", "Its diameter, in Airy units." + _EACH, "1")
+        self.sheet = box_for(
+            "sheet_thickness", "The light sheet's thickness at half its height.", "needed"
         )
-        self.distance = _box("distance", "Depth, µm", "Of the objects, from the coverslip.", "0")
+        self.medium = box_for(
+            "medium", "The specimen's refractive index. It needs a Depth.", "as immersion"
+        )
+        self.distance = box_for("depth", "Of the objects, from the coverslip.", "0")
         self.direction = menu(
-            "direction",
-            "Slices go",
+            "z_direction",
+            LABELS["z_direction"],
             "A Medium and a Depth make the PSF lopsided, so that it matters which way Z runs.",
             _DIRECTIONS,
         )
-        self.controls = [
-            self.kind,
-            self.na,
-            self.immersion,
-            self.emission,
-            self.pixel,
-            self.z_step,
-            self.sheet,
-        ]
+        lens = self.kind, self.na, self.immersion, self.emission
+        self.controls = [*lens, self.pixel, self.z_step, self.sheet]
         self.rare = [self.excitation, self.pinhole, self.medium, self.distance, self.direction]
         self._filled: dict[str, str] = {}
-        self._spinning = False
+
+    def _kind_choices(self, _: Any = None) -> list[tuple[str, str]]:
+        stated = f"From the file: {', '.join(dict.fromkeys(self._kinds))}"
+        return [(stated, _AS_STATED), *_KINDS] if self._kinds else _KINDS
 
     def _fill(self, box: Any, text: str) -> None:
         """What the user typed stays, unless a file knows better. Another file's values go."""
@@ -83,15 +78,14 @@ class OpticsControls:
 
     def adopt(self, layers: list[Any]) -> None:
         """Fill in what the file says of the channels in these layers."""
-        optics = [each for a in layers if (origin := origin_of(a)) for each in origin.optics]
-        for name in "na", "immersion", "pinhole":
-            self._fill(getattr(self, name), _text([getattr(each, name) for each in optics]))
-        for name in "emission", "excitation":
-            self._fill(getattr(self, name), _text([getattr(each, name) for each in optics], _NM))
-        kind = next((each.kind for each in optics if each.kind), None)
-        self._spinning = kind == "spinning-disk"
-        if kind is not None:
-            self.kind.value = "confocal" if self._spinning else kind
+        optics = [each for a in layers if (origin := origin_of(a)) for each in origin.image.optics]
+        for name in "na", "immersion", "pinhole", "emission", "excitation":
+            factor = NM if name in ("emission", "excitation") else 1
+            self._fill(getattr(self, name), _text([getattr(each, name) for each in optics], factor))
+        self._kinds = [each.kind for each in optics if each.kind]
+        self.kind.reset_choices()
+        if self._kinds:
+            self.kind.value = _AS_STATED
 
     def measure(self, layer: Any, axes: tuple[int, ...]) -> None:
         """Fill in the voxel size, from the layer or its file."""
@@ -99,54 +93,30 @@ class OpticsControls:
         self._fill(self.pixel, _text(sizes[-1:]))
         self._fill(self.z_step, _text(sizes[:-2]))
 
+    def _applies(self, control: Any, volume: bool) -> bool:
+        kinds = {*self._kinds} if self.kind.value == _AS_STATED else {self.kind.value}
+        rules = {
+            "z_step": volume,
+            "z_direction": volume,
+            "sheet_thickness": "light-sheet" in kinds,
+            "excitation": kinds & {*_PINHOLED, "two-photon"},
+            "pinhole": kinds & _PINHOLED,
+        }
+        return bool(rules.get(control.name, True))
+
     def show_what_applies(self, shown: bool, volume: bool) -> None:
         for control in *self.controls, *self.rare:
-            control.visible = shown and (volume or control not in (self.z_step, self.direction))
-        self.sheet.visible = shown and self.kind.value == "light-sheet"
-        self.excitation.visible = shown and self.kind.value in _SCANNING
-        self.pinhole.visible = shown and self.kind.value == "confocal"
+            control.visible = shown and self._applies(control, volume)
 
-    def doubts(self) -> tuple[str, ...]:
-        if self._spinning and self.kind.value == "confocal":
-            return (
-                "A spinning disk is modelled as a confocal, without light from other pinholes.",
-            )
-        return ()
-
-    def blur(self, source: Any, axes: tuple[int, ...], channels: int) -> BlurChoice:
-        """A PSF for each channel."""
-        if any(roles.is_depth(source, axis) for axis in axes[-2:]):
-            raise ValueError(
-                "The optics give the PSF of XY planes, or of a stack of them, and this layer has "
-                "its axes in another order. Choose a PSF layer instead."
-            )
-        needed = {"na": self.na, "wavelength": self.emission, "pixel_size": self.pixel}
-        needed |= {"z_step": self.z_step} if len(axes) == 3 else {}
-        needed |= {"sheet_thickness": self.sheet} if self.kind.value == "light-sheet" else {}
-        if empty := [box.label.split(",")[0] for box in needed.values() if typed(box) is None]:
-            raise ValueError(f"Fill in {', '.join(empty)}, or choose a layer as the PSF.")
-        boxes = needed | {
-            "immersion": self.immersion,
-            "medium": self.medium,
-            "depth": self.distance,
-        }
-        boxes |= {"excitation": self.excitation} if self.kind.value in _SCANNING else {}
-        boxes |= {"pinhole": self.pinhole} if self.kind.value == "confocal" else {}
-        optics: list[dict[str, Any]] = [{"kind": self.kind.value} for _ in range(channels)]
-        for name, box in boxes.items():
-            if (value := typed(box)) is None:
+    def given(self, volume: bool) -> dict[str, Any]:
+        """What the user has set. The job takes the rest from the file, with all its digits."""
+        given = {}
+        for control in *self.controls, *self.rare:
+            is_stated = control.value in (_AS_STATED, self._filled.get(control.name))
+            if is_stated or not self._applies(control, volume):
                 continue
-            values = value if isinstance(value, tuple) else (value,) * channels
-            if len(values) != channels:
-                raise ValueError(
-                    f"{box.label} has {len(values)} numbers for {channels} channels. Type one "
-                    "number, or one for each."
-                )
-            for each, number in zip(optics, values, strict=True):
-                each[name] = number / _NM if box in (self.emission, self.excitation) else number
-        for each in optics:
-            each.setdefault("immersion", usual_immersion(each["na"]))
-            if len(axes) == 3:
-                each["shape"] = tuple(source.data.shape[axis] for axis in axes)
-                each |= {"z_direction": self.direction.value} if "depth" in each else {}
-        return BlurChoice("microscope", optics=tuple(optics))
+            value = control.value if control in (self.kind, self.direction) else typed(control)
+            if value is not None and control in (self.emission, self.excitation):
+                value = tuple(a / NM for a in value) if isinstance(value, tuple) else value / NM
+            given[control.name] = value
+        return {name: value for name, value in given.items() if value is not None}

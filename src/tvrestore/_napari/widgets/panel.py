@@ -1,68 +1,47 @@
 """The dock widget that every solver shares."""
 
 import functools
+import json
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, ClassVar
 
 from magicgui.widgets import Container, PushButton
-from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
 
-from ..._io import formats
-from ..jobs import save
-from ..jobs.job import Job, exiting
-from ..jobs.report import about_scrolling, explain, found, notify, summary
-from ..jobs.run import RestoredLevels, run_each
+from ..._job.files.arrays import suggested_name
+from ..jobs.job import Job
+from ..jobs.report import about_scrolling, explain, found, summary
+from ..jobs.run import RestoredLevels, run
 from ..layers import origin as origins
 from ..layers import result as layers
 from ..layers.plan import sentence
-from ..layers.pyramid import in_memory, levels_of
+from ..layers.pyramid import levels_of
 from ..layers.recipe import LayerPixels, Recipe
-from ..layers.view import visible, whole_slice
-from .fields import align, fold, is_automatic, menu, paragraph, switch, tip, unfolder
+from ..layers.view import View, visible, whole_slice
+from .dock import Dock
+from .fields import align, fold, is_automatic, paragraph, switch, tip, unfolder
 from .form import Form
 from .preview import Preview
-from .scrolling import make_scrollable
 from .strength import Strength
-from .task import Task
 
 _TYPING = 250  # milliseconds without a change, after which the preview takes it up
 _LABEL_WIDTH = 6.4  # ems
 _LAYER_CHANGES = {
     *("data", "paint", "scale", "rotate", "shear", "translate", "affine", "units", "axis_labels")
 }
-_FORMATS = {
-    "OME-TIFF (*.ome.tif)": ".ome.tif",
-    "OME-Zarr (*.ome.zarr)": ".ome.zarr",
-    "GeoTIFF, or the source's kind of TIFF (*.tif)": ".tif",
-}
 # For each result's layer, all that its run gave.
-_runs: "weakref.WeakKeyDictionary[Any, list[RestoredLevels]]" = weakref.WeakKeyDictionary()
+_runs: "weakref.WeakKeyDictionary[Any, RestoredLevels]" = weakref.WeakKeyDictionary()
 
 
-class _Departure(QObject):
-    """Tells when a widget is hidden, and whether its dock was closed for good."""
-
-    def __init__(self, widget: Any, leave: Callable[[bool], None]) -> None:
-        super().__init__(widget)
-        self._leave = leave
-        widget.installEventFilter(self)
-
-    def eventFilter(self, widget: Any, event: Any) -> bool:
-        if exiting():  # the controls are being destroyed in any order, and to touch one aborts
-            return False
-        if event.type() == QEvent.Type.ParentChange and widget.parent() is None:
-            self._leave(True)
-        elif event.type() == QEvent.Type.Hide and not event.spontaneous():
-            self._leave(False)
-        return False
+def _channel(layer: Any) -> int:
+    return int(layer.metadata.get(origins.KEY, {}).get("channel") or 0)
 
 
-class Panel(Container):
+class Panel(Dock):
     """A layer, a strength and Run, above folded options.
 
     A subclass names its ``solver``, and gives a label and a tooltip for each of the solver's own
@@ -70,11 +49,9 @@ class Panel(Container):
     """
 
     solver: ClassVar[str]
-    purpose: ClassVar[str]
     own: ClassVar[Mapping[str, tuple[str, str]]] = {}
     suffix = "denoised"
     smooths = True  # whether it has a strength
-    rounds_files = True  # whether the result of a file starts in that file's integer type
     preview_side = 2048  # pixels: of a larger view, only the middle is previewed
     strength_tip = (
         "The middle is the amount that suits the noise measured in this image. Move it left to "
@@ -82,22 +59,21 @@ class Panel(Container):
     )
 
     def __init__(self, napari_viewer: Any) -> None:
-        # The proxy that napari may pass would wrap each layer anew, so that none is itself.
-        self.viewer = viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._reading: list[Any] = []  # the layers that the task at hand needs
         self.source: Any = None
         self._adopting = False
-        self._build()
-        self.preview = Preview(viewer, self.native, self.preview_side, self._say)
+        super().__init__(napari_viewer)
+        self.native.setMinimumWidth(340)
+        fold(self.more, self.folded)
+        viewer = self.viewer
+        self.preview = Preview(viewer, self.native, self.preview_side, self.say)
         self._typing = QTimer(self.native)
         self._typing.setSingleShot(True)
         self._typing.timeout.connect(self._start_preview)
-        self._departure = _Departure(self.native, self._leave)
         self.image.changed.connect(self._adopt)
         self.strength.slider.changed.connect(self._on_strength)
         self.form.changed.connect(self.option_changed)
         self.live.changed.connect(self._start_preview)
-        self.run_button.changed.connect(self._run)
         self.all_channels.changed.connect(self._on_all_channels)
         self.save_button.changed.connect(self._save)
         self.copy_button.changed.connect(self._copy)
@@ -128,7 +104,7 @@ class Panel(Container):
         if self.source is None:
             return []
         chosen = [self.source, *(self._other_channels() if self.all_channels.value else [])]
-        return sorted(chosen, key=lambda a: a.metadata.get(origins.KEY, {}).get("channel") or 0)
+        return sorted(chosen, key=_channel)
 
     def _other_channels(self) -> list[Any]:
         if self.source is None:
@@ -137,17 +113,15 @@ class Panel(Container):
         peers = [layer for layer in layers.images(self.viewer) if _runs.get(layer) is run]
         return origins.other_channels(peers, self.source)
 
-    def _recipes(self) -> list[Recipe]:
-        """One for each of `sources`."""
+    def whole_recipe(self) -> Recipe:
+        """For all of `sources`, as one image."""
         recipe, sources = self.recipe(), self.sources()
         if self.source in _runs:
-            recipe = replace(recipe, previous=save.settings(_runs[self.source]))
+            previous = json.dumps(_runs[self.source].record())
+            recipe = replace(recipe, image=replace(recipe.image, record=previous))
         if len(sources) == 1:
-            return [recipe]
-        return [
-            recipe.of_channel(index, len(sources), LayerPixels.of(layer), origins.origin_of(layer))
-            for index, layer in enumerate(sources)
-        ]
+            return recipe
+        return recipe.with_channels([*map(LayerPixels.of, sources)], (*map(_channel, sources),))
 
     def inputs(self) -> list[Any]:
         """The layers that the recipe reads."""
@@ -173,12 +147,11 @@ class Panel(Container):
         align(self.form, _LABEL_WIDTH)
         self.preview.side = method.preview_side
 
-    def _build(self) -> None:
-        self.image = menu("image", "Layer", self.purpose, self._image_choices)
+    def around(self) -> tuple[list[Any], list[Any]]:
         self.strength = Strength(self.strength_tip)
-        self.form = Form(self.viewer, self.smooths, self.rounds_files)
+        self.form = Form(self.viewer, self.smooths)
         self.form.use(self.solver, self.own)
-        self.plan, self.status = paragraph(), paragraph()
+        self.plan = paragraph()
         self.all_channels = switch(
             "all_channels",
             "With the file's other channels",
@@ -192,9 +165,6 @@ class Panel(Container):
             "layer's eye to compare.",
             True,
         )
-        self.run_button = PushButton(text="Run", tooltip=tip("Add the result as a new layer."))
-        self._task = Task(self._say, self._set_running)
-        self.progress, self.cancel_button = self._task.progress, self._task.cancel_button
         self.save_button = PushButton(
             text="Save result…",
             tooltip=tip(
@@ -218,24 +188,10 @@ class Panel(Container):
             widgets=[self.save_button, self.copy_button], layout="horizontal", labels=False
         )
         choice.margins = top.margins = outputs.margins = self.folded.margins = 0, 0, 0, 0
-        # The status comes last, so that no control moves from under the pointer as it grows.
-        running = [self.run_button, self.progress, self.cancel_button]
-        after = [outputs, self.more, self.folded, self.status]
-        super().__init__(widgets=[choice, self.plan, top, *running, *after], labels=False)
-        make_scrollable(self.native)
-        self.native.setMinimumWidth(340)
-        self._set_running(False)
-        fold(self.more, self.folded)
+        return [choice, self.plan, top], [outputs, self.more, self.folded]
 
-    def _image_choices(self, _: Any = None) -> list[tuple[str, Any]]:
-        return [(layer.name, layer) for layer in layers.images(self.viewer)]
-
-    def _say(self, text: str) -> None:
-        self.status.value = text
-
-    def _set_running(self, running: bool) -> None:
-        self.run_button.visible = not running
-        self.progress.visible = self.cancel_button.visible = running
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
         self._offer_outputs()
 
     def _result(self) -> Any:
@@ -245,7 +201,7 @@ class Panel(Container):
 
     def _offer_outputs(self) -> None:
         self.copy_button.enabled = self._result() is not None
-        self.save_button.enabled = self.copy_button.enabled and not self._task.running
+        self.save_button.enabled = self.copy_button.enabled and not self.task.running
 
     def _describe(self) -> None:
         layer, form = self.source, self.form
@@ -290,7 +246,7 @@ class Panel(Container):
             self._describe()
             self.preview.stop_soon()
             self._typing.stop()
-            self._say("Open an image, or try File > Open Sample." if layer is None else "")
+            self.say("Open an image, or try File > Open Sample." if layer is None else "")
 
     def _refresh(self) -> None:
         """Take up a change to the layers or the axes. It restarts a preview, but starts none."""
@@ -321,7 +277,7 @@ class Panel(Container):
         if event.type == "inserted":
             self.inserted(event.value)
         elif event.type == "removed" and event.value in self._reading:
-            self._task.cancel()
+            self.task.cancel()
 
     def option_changed(self) -> None:
         """Preview the new settings, once they have stood for a moment."""
@@ -340,86 +296,76 @@ class Panel(Container):
 
     def _start_preview(self) -> None:
         self._typing.stop()
-        if not self.live.value or self._task.running or self.source is None:
+        if not self.live.value or self.task.running or self.source is None:
             self.preview.stop()
             return
         try:
-            recipe = self._recipes()[self.sources().index(self.source)]
+            sources = self.sources()
+            recipe = self.recipe().of_channel(sources.index(self.source), len(sources))
             self.preview.start(self.source, recipe, self.strength.factor)
         except ValueError as error:
             self.preview.stop()
-            self._say(explain(error))
+            self.say(explain(error))
 
-    def checked(self, make: Callable[[], Any]) -> Any:
-        """What the controls describe, or None after saying what is wrong with them."""
-        try:
-            return make()
-        except ValueError as error:
-            self._say(explain(error))
-            notify(error)
-            return None
-
-    def start(
-        self,
-        work: Callable[[Job], Any],
-        finish: Callable[[Any], str],
-        text: str,
-        doubts: tuple[str, ...] = (),
-    ) -> None:
-        """Begin a `Task` in place of the preview, unless one is running."""
-        if not self._task.running:
+    def start(self, work: Callable[[Job], Any], finish: Callable[[Any], str], text: str) -> None:
+        """A task takes the place of the preview."""
+        if not self.task.running:
             self._typing.stop()
             self.preview.stop()
             self._reading = []
-            self._task.start(work, finish, text, doubts)
+            super().start(work, finish, text)
 
-    def _run(self) -> None:
+    def run(self) -> None:
         self._typing.stop()
         findings = self.preview.findings()
         self.preview.stop()
-        if (recipes := self.checked(self._recipes)) is None:
+        if (recipe := self.checked(self.whole_recipe)) is None:
             return
         viewer, source, sources = self.viewer, self.source, self.sources()
         # napari reads the coarsest level's whole slice as it adds a layer, then what is visible.
         views = [whole_slice(viewer, source, len(levels_of(source)) - 1), visible(viewer, source)]
         wanted = [view for view in views if view is not None]
-        tuned = [findings if layer is source else {} for layer in sources]
+        tuned = findings if len(sources) == 1 else {}
         self.start(
-            functools.partial(run_each, recipes, self.strength.factor, tuned, wanted),
-            functools.partial(self._add_all, sources),
+            functools.partial(run, recipe, self.strength.factor, tuned, wanted),
+            functools.partial(self._add_all, sources, wanted),
             "Working.",
-            recipes[0].doubts,
         )
         self._reading = sources
 
-    def _add_all(self, sources: list[Any], results: list[RestoredLevels]) -> str:
-        texts = []
-        for source, result in zip(sources, results, strict=True):
-            _runs[self._add(source, result)] = results
-            title = f"{source.name}\n" * (len(sources) > 1)
-            texts.append(title + summary(result.recipe, result.info))
+    def _add_all(self, sources: list[Any], views: list[View], result: RestoredLevels) -> str:
+        for index, source in enumerate(sources):
+            layer = self._new_layer(source, result, index if len(sources) > 1 else None)
+            if result.call.settings.task.counts_photons:
+                layers.fit_limits(layer, views if result.recipe.lazy else None)
+            _runs[layer] = result
+            layers.uncover(self.viewer, source)
+            layers.insert(self.viewer, layer)
         self._offer_outputs()
-        if not in_memory(results[0].levels[0]):
-            texts.append(about_scrolling())
+        texts = summary(result.call, result.info), about_scrolling() if result.recipe.lazy else ""
         return "\n\n".join(filter(None, texts))
 
-    def _add(self, source: Any, result: RestoredLevels) -> Any:
-        record = {"call": result.script, "source": source.name, "version": version("tvrestore")}
-        metadata = {**source.metadata, layers.KEY: record | found(result.info)}
-        if result.recipe.origin is not None:
-            metadata[origins.KEY] = result.recipe.origin.mark
-        layer = layers.like(
+    def _new_layer(self, source: Any, result: RestoredLevels, channel: int | None) -> Any:
+        levels, script, tuned = result.levels, result.script, found(result.info)
+        if channel is not None:
+            levels, script = [a[channel] for a in levels], f"{script}result = result[{channel}]\n"
+            restored = result.call.pixels.channels
+            if result.call.image.axes[result.call.image.channel_axis or 0] == "C":
+                tuned = {
+                    k: v and dict(zip(restored, v, strict=True)).get(channel)
+                    for k, v in tuned.items()
+                }
+        record = {"call": script, "source": source.name, "version": version("tvrestore")}
+        metadata = {**source.metadata, layers.KEY: record | tuned}
+        if (origin := origins.origin_of(source)) is not None:
+            metadata[origins.KEY] = origins.mark(origin)
+        return layers.like(
             source,
-            result.levels if source.multiscale else result.levels[0],
+            levels if source.multiscale else levels[0],
             name=f"{source.name} {self.suffix}",
             metadata=metadata,
             cache=False,  # a lazy result keeps its own tiles
         )
-        if result.limits is not None:
-            layers.set_limits(layer, result.limits)
-        layers.uncover(self.viewer, source)
-        layers.insert(self.viewer, layer)
-        return layer
 
     def _copy(self) -> None:
         if (clipboard := QApplication.clipboard()) is not None:
@@ -427,24 +373,15 @@ class Panel(Container):
 
     def _save(self) -> None:
         layer = self._result()
-        results = _runs[layer]
-        suggested = save.suggested_name(results[0].recipe, layer.name, layer.name.split()[-1])
-        usual = next(text for text, end in _FORMATS.items() if suggested.name.endswith(end))
-        name, chosen = QFileDialog.getSaveFileName(
-            self.native, "Save result", str(suggested), ";;".join(_FORMATS), usual
-        )
-        if name:
-            # The dialog has asked about replacing a file only under the name that it was given.
-            confirmed = formats.suffix_of(name) is not None
-            target = Path(name if confirmed else name + _FORMATS.get(chosen, ".ome.tif"))
-            work = functools.partial(save.save, results, target, confirmed)
-            self.start(work, "Saved as {}".format, f"Saving {target.name}.")
+        result = _runs[layer]
+        name = suggested_name(result.recipe.origin, layer.name, layer.name.split()[-1])
+        self.ask_and_save(name, result.save)
 
-    def _leave(self, for_good: bool) -> None:
+    def leave(self, for_good: bool) -> None:
+        super().leave(for_good)
         self._typing.stop()
         self.preview.stop()
         if for_good:
-            self._task.cancel()
             while self._subscriptions:
                 emitter, listener = self._subscriptions.pop()
                 emitter.disconnect(listener)

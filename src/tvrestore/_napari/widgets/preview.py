@@ -9,7 +9,7 @@ from qtpy.QtCore import QObject, QTimer
 
 import tvrestore
 
-from ..._compiling import is_compiling
+from ..._job.cache import is_compiling
 from ..jobs.job import Cancelled, Job
 from ..jobs.patch import Patch, Patches
 from ..jobs.report import COMPILING, explain, summary
@@ -53,7 +53,7 @@ class Preview:
 
     def findings(self) -> dict[int, tvrestore.Info]:
         """What has been tuned for the recipe on show, by level."""
-        return {} if self._patches is None else self._patches.findings()
+        return {} if self._patches is None else self._patches.found.copy()
 
     def start(self, source: Any, recipe: Recipe, strength: float) -> None:
         """Show a recipe, in place of any other."""
@@ -120,7 +120,7 @@ class Preview:
             return
         if (job := self._job) is not None and job.done:
             self._job = None
-            self._finish(job, self._patches.recipe)
+            self._finish(job, self._patches)
         if self._asked != (view, self._strength):
             if self._job is None:
                 self._asked = view, self._strength
@@ -134,7 +134,7 @@ class Preview:
         if self._timer.interval() != (interval := _IDLE if self._job is None else _BUSY):
             self._timer.setInterval(interval)
 
-    def _finish(self, job: Job, recipe: Recipe) -> None:
+    def _finish(self, job: Job, patches: Patches) -> None:
         if isinstance(job.error, Cancelled):
             self._asked = None
         elif job.error is not None:
@@ -142,11 +142,12 @@ class Preview:
             self._say(explain(job.error))
         else:
             self._show(job.value)
-            self._limits = layers.bright_limits(job.value.pixels) if recipe.brightens else None
+            brightens = patches.recipe.settings.task.counts_photons
+            self._limits = layers.bright_limits(job.value.pixels) if brightens else None
             whole = self._asked is not None and job.value.view == self._asked[0]
             title = "Preview" if whole else "Preview of the middle"
-            warnings = map(explain, [*recipe.doubts, *job.warnings])
-            self._say("\n\n".join([f"{title}\n{summary(recipe, job.value.info)}", *warnings]))
+            said = dict.fromkeys(map(explain, [*patches.remarks, *job.remarks]))
+            self._say("\n\n".join([f"{title}\n{summary(job.value.call, job.value.info)}", *said]))
 
     def _show(self, patch: Patch) -> None:
         place = layers.placement(self._source, patch.view)

@@ -6,9 +6,10 @@ from typing import Any
 from magicgui.widgets import ProgressBar, PushButton
 from qtpy.QtCore import QTimer
 
-from ..._compiling import is_compiling
+from ..._job.cache import is_compiling
+from ..._job.remarks import Note
 from ..jobs.job import Job
-from ..jobs.report import COMPILING, explain, notify, warn
+from ..jobs.report import COMPILING, explain, notify
 from .fields import tip
 
 _POLL = 20  # milliseconds between looks at a job
@@ -33,18 +34,11 @@ class Task:
     def running(self) -> bool:
         return self._job is not None
 
-    def start(
-        self,
-        work: Callable[[Job], Any],
-        finish: Callable[[Any], str],
-        text: str,
-        doubts: tuple[str, ...] = (),
-    ) -> None:
+    def start(self, work: Callable[[Job], Any], finish: Callable[[Any], str], text: str) -> None:
         """``text`` is shown meanwhile, and then what ``finish`` makes of the job's value."""
         self._text, self._compiling = text, False
         self._say(text)
         self._job, self._finish, self._told = Job(work), finish, []
-        self._tell(list(doubts))
         self.progress.value = 0
         self._busy(True)
         self._poll.start(_POLL)
@@ -60,12 +54,13 @@ class Task:
             self._end()
             self._say("Cancelled.")
 
-    def _tell(self, messages: list[str]) -> None:
+    def _tell(self, remarks: list[Warning]) -> None:
         """A warning is given at once, since it may be a reason to cancel."""
-        for message in messages:
-            if message not in self._told:
-                self._told.append(message)
-                warn(message)
+        for remark in remarks:
+            if (text := explain(remark)) not in self._told:
+                self._told.append(text)
+                if not isinstance(remark, Note):
+                    notify(remark)
 
     def _watch(self) -> None:
         if (job := self._job) is None:
@@ -75,11 +70,11 @@ class Task:
             self._compiling = compiling
             self._say(COMPILING if compiling else self._text)
         done, finish = job.done, self._finish
-        self._tell(job.warnings.copy())
+        self._tell(job.remarks.copy())
         if done:
             self._end()
-            if job.error is not None:
+            if isinstance(job.error, Exception):
                 notify(job.error)
                 self._say(explain(job.error))
             else:
-                self._say("\n\n".join([finish(job.value), *map(explain, self._told)]))
+                self._say("\n\n".join([finish(job.value), *self._told]))
