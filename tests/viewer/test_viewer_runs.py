@@ -66,7 +66,7 @@ def test_a_run_ends_quietly_with_what_it_needs(user, endless, gone):
 def test_errors_are_notifications(user):
     source = user.viewer.add_image(support.picture())
     panel = user.open()
-    for text, message in {"-1": "weight=-1.0 is out of range", "0,5": "with a point"}.items():
+    for text, message in {"-1": "'Weight' -1 is out of range", "0,5": "with a point"}.items():
         user.type(panel.form.weight, text)
         assert user.run(panel) is None
         assert user.notifications()[-1][0] == "error"
@@ -105,7 +105,7 @@ def test_a_doubtful_psf_is_named_while_there_is_time_to_cancel(user):
     user.until(lambda: len(user.notifications()) == 2)
     user.click(panel.cancel_button)
     (_, size), (_, background) = user.notifications()
-    assert "0.2 × 0.2 and the image's 0.1 × 0.1" in size
+    assert "0.2 and the image's 0.1 micrometer" in size
     assert panel.blur.measured.text in background
 
     psf.scale = 100, 100

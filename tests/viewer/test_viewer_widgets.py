@@ -230,7 +230,7 @@ def test_the_blur_is_a_shape(user):
     same(user.replay(layer), layer.data)
     user.choose(panel.form.depth, "As a volume")
     assert user.run(panel) is None
-    assert "The blur is 2-D" in user.notifications()[-1][1]
+    assert "The PSF has 2 dimensions" in user.notifications()[-1][1]
 
 
 @pytest.mark.parametrize("widget_first", [False, True])
