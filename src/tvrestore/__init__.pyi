@@ -12,6 +12,9 @@ from ._api.relaxed import denoise_tv_relaxed as denoise_tv_relaxed
 from ._api.tiled import restore_tiled as restore_tiled
 from ._api.wiener import denoise_tv_wiener as denoise_tv_wiener
 from ._info import Info as Info
+from ._job.python.images import open_image as open_image
+from ._job.python.images import save_image as save_image
+from ._job.python.restore import restore_file as restore_file
 from ._noise.model import NoiseModel as NoiseModel
 from ._progress import Progress as Progress
 from ._warnings import ConvergenceWarning as ConvergenceWarning

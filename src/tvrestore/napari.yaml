@@ -37,7 +37,7 @@ contributions:
       title: Denoise by Newton's method
       python_name: tvrestore._napari.widgets.denoisers:NewtonPanel
     - id: tvrestore.reader
-      title: Open a microscope's file
+      title: Open an image with its calibration
       python_name: tvrestore._napari.reader:get_reader
     - id: tvrestore.sample_photograph
       title: Noisy photograph
@@ -83,8 +83,11 @@ contributions:
         group: tvrestore@4
   readers:
     - command: tvrestore.reader
-      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs"]
-      accepts_directories: false
+      filename_patterns:
+        ["*.czi", "*.nd2", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.map", "*.rec",
+         "*.tif", "*.tiff", "*.btf", "*.tf2", "*.tf8", "*.geotiff", "*.companion.ome", "*.jp2",
+         "*.zarr", "*.zarr.zip", "*.ozx", "*.png", "*.jpg", "*.jpeg", "*.npy"]
+      accepts_directories: true
   sample_data:
     - command: tvrestore.sample_photograph
       key: photograph

@@ -1,8 +1,6 @@
 """From a file, through a widget, to a saved file."""
 
 import json
-import subprocess
-import sys
 import threading
 
 import dask.array
@@ -11,6 +9,7 @@ import pytest
 import rasterio
 import support
 import tifffile
+from commands import succeed
 
 import tvrestore
 from tvrestore._io import formats
@@ -25,22 +24,19 @@ def stored(path):
     return image, np.asarray(image.pixels.as_dask())
 
 
-def command_line(*arguments):
-    subprocess.run([sys.executable, "-m", "tvrestore", *map(str, arguments)], check=True)
-
-
 @pytest.mark.parametrize(
-    ("name", "plugin", "ending", "plan"),
+    ("name", "ending", "plan"),
     [
-        (HYPERSTACK, "napari", ".ome.tif", "2 channels, each a volume of 3 slices, at 2 time"),
-        ("satellite/landsat7_rgb_uint8.tif", "napari", ".tif", "3 channels, each a single plane."),
-        ("satellite/optical_2band_int16.tif", "napari", ".tif", "2 channels, each a single plane."),
-        ("vendor/cluster.nd2", "tvrestore", ".ome.tif", "2 channels, each a volume of 10 slices"),
+        (HYPERSTACK, ".ome.tif", "2 channels, each a volume of 3 slices, at 2 time"),
+        ("satellite/landsat7_rgb_uint8.tif", ".tif", "3 channels, each a single plane."),
+        ("satellite/optical_2band_int16.tif", ".tif", "2 channels, each a single plane."),
     ],
 )
-def test_run_and_save_give_the_file_of_the_command_line(user, tmp_path, name, plugin, ending, plan):
+def test_napari_s_own_reader_leads_to_the_file_of_the_command_line(
+    user, tmp_path, name, ending, plan
+):
     source, ours, theirs = support.data_path(name), tmp_path / f"a{ending}", tmp_path / f"b{ending}"
-    user.open_file(source, plugin)
+    user.open_file(source)
     panel = user.open("Denoise")
     assert panel.plan.value.startswith(plan)
     user.choose(panel.method, "Fastest, with flat patches (plain TV)")
@@ -48,7 +44,7 @@ def test_run_and_save_give_the_file_of_the_command_line(user, tmp_path, name, pl
         same(user.replay(layer), layer.data)
     user.save(panel, ours)
     assert panel.status.value.startswith("Saved as")
-    command_line("denoise", source, theirs, "--method", "relaxed")
+    succeed("denoise", source, theirs, "--method", "relaxed")
     (found, pixels), (expected, wanted) = stored(ours), stored(theirs)
     same(pixels, wanted, strict=True)
     for field in "axes", "scale", "origin", "nodata", "channel_names", "optics":

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QLineEdit
 
 LONG = 240_000  # milliseconds: a cold start compiles the solver
 FILTERS = "Denoise", "Deblur", "Deconvolve", "Fill gaps"
@@ -46,6 +46,11 @@ class User:
     def close_viewer(self):
         self.panels.clear()
         self.viewer.close()
+
+    def control(self, panel, name):
+        """The box of a setting, wherever the widget has it."""
+        boxes = (getattr(a, "_magic_widget", None) for a in panel.native.findChildren(QLineEdit))
+        return next(box for box in boxes if box is not None and box.name == name)
 
     def click(self, button):
         assert button.native.isVisible()

@@ -40,8 +40,8 @@ def _root(
     """Remove noise, blur and gaps from images by total variation, with nothing to tune.
 
     Reads and writes TIFF, ImageJ TIFF, OME-TIFF, GeoTIFF, OME-Zarr, zarr, PNG, JPEG, MRC and .npy.
-    Reads CZI, ND2, LIF and JPEG 2000. Large files are streamed. The output keeps the input's type,
-    units and calibration, and a warning names whatever it does not keep.
+    Reads CZI, ND2, LIF, DeltaVision and JPEG 2000. Large files are streamed. The output keeps the
+    input's type, units and calibration, and a warning names whatever it does not keep.
     """
 
 
@@ -57,15 +57,21 @@ def _restore(
 
 @app.command()
 @with_options(o.METHOD, o.WEIGHT, o.CHANNELS, o.DESPIKE, *o.SOLVER, o.DTYPE, *o.FILES)
-def denoise(report: Report, method: str = "denoise_tv_relaxed", **given: Any) -> None:
+def denoise(report: Report, method: str | None = None, **given: Any) -> None:
     """Remove noise.
 
     \b
     tvrestore denoise cells.ome.tif clean.ome.tif
     tvrestore denoise photo.jpg clean.png --channels joint --preview compare.png
-    tvrestore denoise raw/ clean/ --method high-order --axes ZYX
+    tvrestore denoise raw/ clean/ --method high-order --recursive --resume
+    tvrestore denoise treated.czi treated.ome.tif --like control.ome.tif
     """
-    _restore(report, method, **given)
+    if method is None and "like" in given:
+        from .._job.like import Like
+
+        earlier = Like.read(given["like"]).function
+        method = earlier if earlier in values.denoisers().values() else None
+    _restore(report, method or values.denoiser(o.METHOD.default), **given)
 
 
 @app.command()
@@ -138,11 +144,11 @@ def inpaint(report: Report, **given: Any) -> None:
 
 @app.command()
 @with_options(o.INPUTS, *o.LAYOUT, o.JSON)
-def noise(report: Report, inputs: list[Path], **given: Any) -> None:
+def noise(report: Report, inputs: list[Path], recursive: bool = False, **given: Any) -> None:
     """Measure the noise of each channel, in the file's own values."""
     from .commands.noise import run
 
-    run(inputs, Settings(function="estimate_noise", **given), report)
+    run(inputs, Settings(function="estimate_noise", **given), report, recursive)
 
 
 @app.command("compile")

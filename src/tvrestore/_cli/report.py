@@ -75,6 +75,11 @@ class Report(report.Report):
             with suppress(OSError):  # the terminal may have been closed
                 _print(f"{kind}: {subject}{text}", sys.stderr)
 
+    def began(self, planned: int, tuned_on: Path | None) -> None:
+        super().began(planned, tuned_on)
+        if tuned_on is not None:
+            self.say(f"All files get the values that were tuned on {tuned_on}")
+
     def restored(self, entry: Entry) -> None:
         for line in summary.lines(entry):
             self.say(line)
@@ -108,6 +113,10 @@ class Report(report.Report):
                 raise
             if self.code < Exit.INTERRUPTED:
                 self.fail(self.new_entry(None), error)
+        if self.planned > 1:
+            with suppress(OSError):
+                for line in summary.totals(self.summary(), self.entries):
+                    self.say(line)
         if self._json:
             print(json.dumps(self.document(), indent=2))
         raise typer.Exit(int(self.code))
@@ -117,9 +126,10 @@ class Report(report.Report):
         """A bar, on a terminal only, and the function that moves it to a fraction."""
         from tqdm import tqdm
 
+        place = f"{len(self.entries)}/{self.planned} " if self.planned > 1 else ""
         with tqdm(
             total=1.0,
-            desc="".join(filter(str.isprintable, label)),
+            desc=place + "".join(filter(str.isprintable, label)),
             bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
             disable=True if self._quiet else None,
             leave=False,

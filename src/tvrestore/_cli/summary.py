@@ -1,8 +1,15 @@
-"""The lines that tell of a restored file."""
+"""The lines that tell of a restored file, and of a whole run."""
 
 from typing import Any
 
 _COUNTED = {"outliers": "outliers repaired", "filled": "pixels filled", "left": "left"}
+_TOTALS = {
+    "restored": "restored",
+    "skipped": "finished before",
+    "failed": "failed",
+    "left": "left to do",
+}
+_MAX_FAILURES = 10  # that are named again
 _OPTICS = {
     "na": "NA {:.4g}",
     "wavelength": "emission {:.4g} um",
@@ -54,6 +61,19 @@ def lines(file: dict[str, Any]) -> list[str]:
     for number, channels in enumerate(each[:1] if shared else each):
         for index, used in enumerate(channels):
             parts = ["PSF"] + [f"image {entries[number]['name'] or number}"] * (not shared)
-            parts += [f"channel {used['channel'] or index}"] * (len(channels) > 1)
+            copied = entries[number]["settings"].get("copied", [])
+            place = [at for at in range(len(channels) + len(copied)) if at not in copied][index]
+            parts += [f"channel {used['channel'] or place}"] * (len(channels) + len(copied) > 1)
             found.append(f"  {', '.join(parts)}: {_microscope(used)}")
     return found
+
+
+def totals(counts: dict[str, int], entries: list[dict[str, Any]]) -> list[str]:
+    """The end of a run on several files, whose errors may have scrolled away."""
+    parts = [f"{counts[key]} {words}" for key, words in _TOTALS.items() if counts[key]]
+    warned = f" {counts['warned']} had warnings." if counts["warned"] else ""
+    rest = " To go on, repeat the command with --resume." if counts["left"] else ""
+    found = [f"{sum(counts[key] for key in _TOTALS)} files: {', '.join(parts)}.{warned}{rest}"]
+    failed = [each for each in entries if not each["ok"] and each["input"]][: counts["failed"]]
+    found += [f"  failed: {each['input']}" for each in failed[:_MAX_FAILURES]]
+    return found + ([f"  and {len(failed) - _MAX_FAILURES} more"] if failed[_MAX_FAILURES:] else [])

@@ -54,7 +54,7 @@ def as_stored(values: NDArray[Any], orientation: int, y: int, x: int) -> NDArray
     return upright(values, {6: 8, 8: 6}.get(orientation, orientation), y, x)
 
 
-def _turned(image: Image) -> Image:
+def turned(image: Image) -> Image:
     if image.orientation == 1 or not {"Y", "X"} <= {*image.axes}:
         return image
     if image.size > _MAX_TURNED:
@@ -208,7 +208,7 @@ def _keeps_scale(image: Image, kind: Kind) -> bool:
 
 def _converted(image: Image, kind: Kind) -> tuple[Image, list[Extra]]:
     """An image that the format can hold, and the names of what it cannot."""
-    image = _turned(replace(image, native=None))
+    image = turned(replace(image, native=None))
     if kind in (*_MICROSCOPY, Kind.MRC):
         image = _without_screen_resolution(image)
     if kind in _PICTURES:

@@ -8,7 +8,7 @@ from typing import Any
 from . import sidecars, slices
 from .handles import release as release
 from .handles import released as released
-from .image import Document, Kind, Restore, checked
+from .image import OF_VENDORS, Document, Kind, Restore, checked
 from .problems import BadInput, BadOutput, reading
 from .staging import is_zarr
 from .validity import with_classes
@@ -27,7 +27,7 @@ SUFFIXES = {
 LISTED = ".tif, .ome.tif, .ome.zarr, .zarr, .png, .jpg, .npy or .mrc"
 # The endings that are only read, and the one that stands in for each in an output's name.
 READ_ONLY = {
-    **dict.fromkeys([".czi", ".nd2", ".lif", ".companion.ome"], ".ome.tif"),
+    **dict.fromkeys([".czi", ".nd2", ".lif", ".dv", ".r3d", ".companion.ome"], ".ome.tif"),
     **dict.fromkeys([".ome.zarr.zip", ".ozx"], ".ome.zarr"),
     ".zarr.zip": ".zarr",
     ".jp2": ".tif",
@@ -46,7 +46,8 @@ _SIGNATURES = {
 }
 _JPEG_2000 = b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51"
 _MRC_STAMP = slice(208, 211)
-_MICROSCOPES = Kind.OME_ZARR, Kind.CZI, Kind.ND2, Kind.LIF
+_DV_STAMP = slice(96, 98)
+_MICROSCOPES = Kind.OME_ZARR, *OF_VENDORS
 _MODULES = {
     **dict.fromkeys([Kind.TIFF, Kind.IMAGEJ, Kind.OME_TIFF], "tiff"),
     Kind.GEOTIFF: "tiff.geo",
@@ -55,7 +56,7 @@ _MODULES = {
     Kind.PNG: "pictures.png",
     Kind.JPEG: "pictures.jpeg",
     Kind.NPY: "npy",
-    **{kind: f"vendor.{kind.lower()}" for kind in (Kind.CZI, Kind.ND2, Kind.LIF, Kind.MRC)},
+    **{kind: f"vendor.{kind.lower()}" for kind in (*OF_VENDORS, Kind.MRC)},
 }
 
 
@@ -83,7 +84,7 @@ def _module(kind: Kind) -> Any:
 
 def _missing(path: Path) -> str:
     if path.is_dir():
-        return f"is a folder with no file that ends in .czi, .nd2, .lif, .jp2, {LISTED}."
+        return f"is a folder with no file that ends in .czi, .nd2, .lif, .dv, .jp2, {LISTED}."
     return "is not a regular file." if path.exists() else "does not exist."
 
 
@@ -109,9 +110,11 @@ def _family(path: Path) -> Kind:
         return Kind.OME_TIFF
     if start and SUFFIXES.get(path.suffix.lower()) == Kind.MRC:  # old ones have no stamp
         return Kind.MRC
+    if start[_DV_STAMP] in (b"\xa0\xc0", b"\xc0\xa0"):
+        return Kind.DV
     if start.startswith(b"\x1f\x8b"):
         raise BadInput("is compressed with gzip. Unpack it first.")
-    known = "TIFF, PNG, JPEG, JPEG 2000, CZI, ND2, LIF, MRC or .npy file"
+    known = "TIFF, PNG, JPEG, JPEG 2000, CZI, ND2, LIF, DeltaVision, MRC or .npy file"
     raise BadInput(f"is not a {known}." if start else "is empty.")
 
 
@@ -151,7 +154,7 @@ def output_kind(document: Document, target: Path) -> Kind:
         return kind
     if document.kind in (Kind.IMAGEJ, Kind.OME_TIFF, Kind.GEOTIFF):
         return document.kind
-    if document.kind in (Kind.CZI, Kind.ND2, Kind.LIF) or image.optics:
+    if document.kind in OF_VENDORS or image.optics:
         return Kind.OME_TIFF
     calibrated = document.kind in (Kind.SLICES, Kind.MRC) and image.scale
     if document.kind == Kind.OME_ZARR or "Z" in image.scale or calibrated:

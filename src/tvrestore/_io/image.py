@@ -35,9 +35,11 @@ class Kind(StrEnum):
     CZI = "CZI"
     ND2 = "ND2"
     LIF = "LIF"
+    DV = "DV"
     SLICES = "slices"
 
 
+OF_VENDORS = Kind.CZI, Kind.ND2, Kind.LIF, Kind.DV
 WITHOUT_RECORD = Kind.NPY, Kind.MRC
 
 # Something in a file, in words for a warning: its sort, such as "the tags", and its name or "".
@@ -62,6 +64,8 @@ class Image:
         When each frame along T was taken, in seconds; or empty.
     classes : tuple
         The channels that hold classes or flags, which are copied.
+    copied : tuple
+        Other channels that are left as they are. Readers leave this to the job.
     alpha : int or None
         The index of opacity along `channel_axis`.
     orientation : int
@@ -92,6 +96,7 @@ class Image:
     channel_colours: tuple[str, ...] = ()
     times: tuple[float, ...] = ()
     classes: tuple[int, ...] = ()
+    copied: tuple[int, ...] = ()
     colour: Literal["grey", "inverted", "rgb", "cmyk"] = "grey"
     alpha: int | None = None
     nodata: float | None = None

@@ -1,11 +1,12 @@
 """What a file says of the microscope."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 Microscope = Literal["widefield", "confocal", "spinning-disk", "two-photon"]
+Direction = Literal["away", "towards"]
 
 # The acquisition modes of OME-XML, which Zeiss uses too.
 MODES: dict[str, Microscope] = {
@@ -43,6 +44,10 @@ class Optics:
     pinhole_diameter : float
         In micrometres, at the pinhole. Files do not give the magnification up to there, so this
         cannot be turned into Airy units.
+    transmitted : bool
+        Whether the file says that this is transmitted light, and no fluorescence.
+    z_direction : str
+        Whether the planes go "away" from the coverslip or "towards" it.
     """
 
     emission: float | None = None
@@ -52,6 +57,8 @@ class Optics:
     kind: Microscope | None = None
     pinhole: float | None = None
     pinhole_diameter: float | None = None
+    transmitted: bool = False
+    z_direction: Direction | None = None
 
 
 def positive(value: object, factor: float = 1.0) -> float | None:
@@ -69,9 +76,13 @@ def immersion_index(na: float | None, *stated: object) -> float | None:
     return next((index for index in indices if index and index >= (na or 0)), None)
 
 
-def is_fluorescence(illumination: str | None, contrast: str | None) -> bool:
-    """Unless OME's or Zeiss's IlluminationType or ContrastMethod says otherwise."""
-    return illumination != "Transmitted" and (contrast or "Other") in ("Fluorescence", "Other")
+def illumination(stated: Callable[[str], str | None]) -> dict[str, Any]:
+    """The ``kind`` and ``transmitted`` of a channel, from what OME or Zeiss has ``stated``."""
+    mode, contrast = stated("AcquisitionMode") or "", stated("ContrastMethod") or "Other"
+    if stated("IlluminationType") == "Transmitted" or contrast not in ("Fluorescence", "Other"):
+        return {"transmitted": True}
+    unlit = mode == "BrightField" and contrast == "Other" and not stated("EmissionWavelength")
+    return {"kind": MODES.get(mode), "transmitted": unlit}
 
 
 def exciting_line(

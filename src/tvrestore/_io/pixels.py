@@ -65,6 +65,10 @@ class Pixels:
     def read(self, window: Window) -> NDArray[Any]:
         raise NotImplementedError
 
+    def smaller(self) -> "list[Pixels]":
+        """The other levels of the pyramid that the file has stored, for a viewer."""
+        return []
+
     def as_dask(self) -> Any:
         """A lazy array of the stored values, in chunks of about a plane."""
         import dask.array

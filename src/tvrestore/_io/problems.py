@@ -26,6 +26,10 @@ class BadOutput(Exception):
     """An output cannot be written, or may not be."""
 
 
+class Exists(BadOutput):
+    """An output would replace a file, which was not asked for."""
+
+
 class MissingLibrary(Exception):
     """An optional library is not installed, or has this ``fault``."""
 

@@ -132,7 +132,8 @@ def save_like(
     There is a NumPy, dask or zarr array for each of the source's images, of the same shape, or
     None to copy that image. ``record`` and ``filled`` are as in a `Result`.
     """
-    Inputs([source.path, *source.members]).protect(target)
+    if source.path != Path():  # which stands for no file
+        Inputs([source.path, *source.members]).protect(target)
     images = []
     for image, array in zip(source.images, arrays, strict=True):
         if array is not None and array.shape != image.shape:

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,12 @@ from .problems import BadInput, warn
 Reader = Callable[[Path], Document]
 
 
-def numbered(paths: Iterable[Path]) -> dict[int, Path]:
-    """The files whose names differ in one number alone, in the order of that number."""
+def _series(paths: list[Path], number: str) -> dict[Decimal, Path]:
     groups = defaultdict(list)
     for path in paths:
-        parts = re.split(r"([0-9]+)", path.stem)
-        groups[(*parts[::2], path.suffix.lower())].append(([*map(int, parts[1::2])], path))
+        parts = re.split(f"({number})", path.stem)
+        values = [Decimal(part.replace(",", ".")) for part in parts[1::2]]
+        groups[(*parts[::2], path.suffix.lower())].append((values, path))
     series = [sorted(group) for group in groups.values() if len(group) > 1]
     if not series:
         raise BadInput("holds no numbered slices, such as z1.tif, z2.tif and so on.")
@@ -36,6 +37,33 @@ def numbered(paths: Iterable[Path]) -> dict[int, Path]:
             f"{series[-1][-1][1].name}. Give each channel or time point a folder of its own."
         )
     return dict(zip(varying[0], (path for _, path in series[0]), strict=True))
+
+
+def _is_even(numbers: Iterable[Decimal]) -> bool:
+    return len({high - low for low, high in itertools.pairwise(numbers)}) == 1
+
+
+def numbered(paths: Iterable[Path]) -> dict[Decimal, Path]:
+    """The files whose names differ in one number alone, in the order of that number.
+
+    In "z0.15" that may be a position, and in "cell1.15" a count. Even steps tell which.
+    """
+    paths, readings, errors = list(paths), [], []
+    for number in "[0-9]+", "[0-9]+(?:[.,][0-9]+)?":
+        try:
+            readings.append(_series(paths, number))
+        except BadInput as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    readings = [each for each in readings if len(each) == max(map(len, readings))]
+    readings = [each for each in readings if _is_even(each)] or readings
+    if list(readings[0].values()) != list(readings[-1].values()):
+        raise BadInput(
+            f"holds slices, such as {paths[0].name}, whose order depends on whether their numbers "
+            "have decimals. Give all their numbers as many digits."
+        )
+    return readings[0]
 
 
 class _Stack(Pixels):
@@ -71,7 +99,7 @@ def _check(document: Document, first: Document) -> None:
         warn(f"the slices differ in pixel size or nodata. Those of {first.path.name} are used.")
 
 
-def _warn_of_gaps(numbers: list[int]) -> None:
+def _warn_of_gaps(numbers: list[Decimal]) -> None:
     pairs = list(itertools.pairwise(numbers))
     step = min(high - low for low, high in pairs)
     if gaps := [f"{low} to {high}" for low, high in pairs if high - low > step]:

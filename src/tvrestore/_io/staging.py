@@ -3,13 +3,15 @@
 import os
 import shutil
 import uuid
+import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from .._messages import Message
-from .problems import BadOutput, reason
+from .problems import BadOutput, Exists, reason
 
 ZARR_DOCUMENTS = ("zarr.json", ".zgroup", ".zarray")
 
@@ -61,9 +63,7 @@ def check_free(target: Path, overwrite: bool) -> None:
     if not (target.is_file() or is_zarr(target) or not target.exists()):
         raise BadOutput(f"{target} exists and is not an image. Choose another name.")
     if not overwrite:
-        raise BadOutput(
-            Message("{0} exists. {overwrite:Give} to replace it.", target, overwrite=True)
-        )
+        raise Exists(Message("{0} exists. {overwrite:Give} to replace it.", target, overwrite=True))
 
 
 def _put_in_place(new: Path, target: Path, old: Path) -> None:
@@ -80,13 +80,28 @@ def _put_in_place(new: Path, target: Path, old: Path) -> None:
         new.replace(target)
 
 
+def _scratch_prefix(beside: Path) -> str:
+    return f".tvrestore-{zlib.crc32(os.fsencode(beside.name)):08x}-"
+
+
+def remove_scratch(targets: Iterable[Path]) -> None:
+    """Remove what a process that was killed has left of these outputs."""
+    prefixes = defaultdict(set)
+    for target in targets:
+        prefixes[target.parent].add(_scratch_prefix(target))
+    for folder, own in prefixes.items():
+        for each in folder.glob(".tvrestore-*-*"):
+            if each.name.rpartition("-")[0] + "-" in own:
+                shutil.rmtree(each, ignore_errors=True)
+
+
 @contextmanager
 def scratch(beside: Path) -> Iterator[Path]:
     """A hidden folder that is removed afterwards.
 
     It is not from ``mkdtemp``, whose private permissions files on Windows would take with them.
     """
-    folder = beside.with_name(f".tvrestore-{uuid.uuid4().hex[:8]}")
+    folder = beside.with_name(_scratch_prefix(beside) + uuid.uuid4().hex[:8])
     try:
         folder.mkdir()
         yield folder

@@ -36,13 +36,13 @@ def _along(window: Window, axis: int, part: Any) -> Window:
 class Measured(Pixels):
     """An image's intensities, masked where they are nodata or wholly transparent.
 
-    ``channels`` are those of the image that are left without alpha and classes.
+    ``channels`` are those of the image that are left without alpha and all that is copied.
     """
 
     def __init__(self, image: Image) -> None:
         self._source, self._nodata, self._alpha = image.pixels, image.nodata, image.alpha
         self._axis, shape = image.channel_axis or 0, list(image.shape)
-        self._copied = {image.alpha, *image.classes} - {None}
+        self._copied = {image.alpha, *image.classes, *image.copied} - {None}
         count = 1 if image.channel_axis is None else shape[self._axis]
         self.channels = [index for index in range(count) if index not in self._copied]
         shape[self._axis] -= len(self._copied)

@@ -14,14 +14,14 @@ import tvrestore
 from .._io.image import Image
 from .._io.pixels import Piece, Pixels, Window, Wrapped, extent, whole
 from .._io.validity import Measured
-from . import despike, mask, record, roles
+from . import channels, despike, mask, record, roles
 from .blur.microscope import ComputedPsf
 from .gaps import Filling
-from .light import Light
+from .light import Light, is_faint
 from .plan import Plan
 from .problems import Failed, refusals_as
 from .remarks import note_that, warn_that
-from .settings import PER_CHANNEL
+from .settings import TUNED
 from .tiles import Compute
 
 Advance = Callable[[float], object]  # is told the share that is done, and may raise to cancel
@@ -30,7 +30,6 @@ Watcher = Callable[[Piece, NDArray[np.bool_] | None], None]
 IN_MEMORY = 2**24  # values: a larger image goes through in tiles
 _MIN_HALO = 16  # pixels around a tile, however narrow the gaps
 _MIN_USEFUL_WEIGHT = 0.25  # in counts: less hardly moves a pixel by the half that rounding needs
-_TUNED = "weight", "noise", "beta", "curvature", "blend", "background"
 
 
 def fits_in_memory(image: Image) -> bool:
@@ -39,7 +38,7 @@ def fits_in_memory(image: Image) -> bool:
 
 def tuned_arguments(info: tvrestore.Info, strength: float = 1.0) -> dict[str, Any]:
     """Those that leave nothing to tune, with the smoothing times ``strength``."""
-    tuned = {name: getattr(info, name) for name in _TUNED if getattr(info, name) is not None}
+    tuned = {name: getattr(info, name) for name in TUNED if getattr(info, name) is not None}
     if info.blend is not None and strength != 1:  # the weight reaches only the Wiener's pilot
         tuned["strength"] = strength
     weight = np.multiply(info.weight, strength).tolist()
@@ -86,12 +85,14 @@ class Call:
         self.given: Pixels = self.pixels
         self.dtype = np.dtype(self.settings.result_type or self.pixels.dtype)
         self.counts: dict[str, int] = {}
+        self._faint = False
         self._check_weight()
         self.kernels, self.keywords = plan.kernels(), self._keywords()
         region = self.settings.region
         self.region = None if region is None else mask.marked(region, image)
-        noise = self.keywords.get("noise")
-        outliers = despike.Outliers(image, self.pixels, noise, self.region, tiled)
+        # A tuned model is that of an image without its outliers, so it is not the one to find them.
+        self.stated_noise = channels.for_restored(self.settings.arguments.get("noise"), image)
+        outliers = despike.Outliers(image, self.pixels, self.stated_noise, self.region, tiled)
         with refusals_as(Failed):
             if self.settings.despike:
                 self.given, count = outliers.repaired(workers, compute)
@@ -113,12 +114,17 @@ class Call:
 
     def _keywords(self) -> dict[str, Any]:
         image = self.image
-        keywords = {"weight": self.settings.weight, **self.settings.arguments}
+        keywords = {
+            "weight": self.settings.weight,
+            **self.settings.arguments,
+            **self.settings.tuned,
+        }
         keywords |= roles.keywords(image)
         if image.channel_axis is None:
             keywords.pop("channels", None)  # a folder may mix grey and colour
-        for name in keywords.keys() & PER_CHANNEL:
-            keywords[name] = roles.for_restored(keywords[name], image)
+        for name, value in keywords.items():
+            if channels.is_per_channel(name, value):
+                keywords[name] = channels.for_restored(value, image)
         spacing = tuple(image.smoothed[image.axes[axis]] for axis in keywords["axes"])
         return keywords | {"spacing": spacing, "dtype": self.dtype.name}
 
@@ -167,10 +173,15 @@ class Call:
         else:
             everything = whole(self.pixels.shape)
             result, info = self.solve_part(everything, self.read(everything), advance, **tuned)
+        self._faint = bool(np.any(info.weight)) and is_faint(info.noise)
         idle = isinstance(self.settings.weight, str) and not np.any(info.weight)
+        where = " in the image that it is treated like" if self.settings.tuned else ""
         busy = self.filling or self.counts.get("outliers") or self.settings.task.counts_photons
         if idle and not busy:
-            note_that("no noise was found, so the image is unchanged. {weight:Give} to smooth it.")
+            note_that(
+                "no noise was found{0}, so the image is unchanged. {weight:Give} to smooth it.",
+                where,
+            )
         return result, info
 
     def narrowed(self, window: Window) -> Window:
@@ -215,8 +226,10 @@ class Call:
             yield pixels.widened(window), pixels.completed(window, values, filled)
             done += math.prod(extent(window))
             advance(done / math.prod(pixels.shape))
-        if light is not None:
-            (light.check_peaks if self.settings.task.counts_photons else light.check)(self.dtype)
+        if light is not None and self.settings.task.counts_photons:
+            light.check_peaks(self.dtype)
+        elif light is not None:
+            light.check(self.dtype, self._faint)
         if self.filling is not None:
             self.counts |= self.filling.outcome()
 
@@ -229,10 +242,12 @@ class Call:
         self, info: tvrestore.Info, stored: Image | None = None, **changed: Any
     ) -> dict[str, Any]:
         """The settings record, for the image as it is ``stored``, with ``changed`` arguments."""
-        found: dict[str, Any] = {}
+        settings = self.settings
+        stated = {"given": settings.given(), "like": settings.like, "tuned_on": settings.tuned_on}
+        found: Any = {k: v for k, v in (stated | {"copied": self.image.copied}).items() if v}
         if isinstance(self.plan.blur, ComputedPsf):
             found["optics"] = self.plan.blur.optics
         if "outliers" in self.counts:
             found["outliers"] = self.counts["outliers"]
-        asked = self.settings.function, self.settings.recorded() | changed
+        asked = settings.function, settings.recorded() | changed
         return record.settings(*asked, stored or self.image, info, self.tiled, **found)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._io import formats
+from .._io.convert import turned
 from .._io.image import Document as Document
 from .._io.image import Image as Image
 from .._io.image import Kind
@@ -19,6 +20,7 @@ from .._io.units import Step as Step
 from .._io.units import steps as steps
 from .._warnings import heard
 
+_PHOTOGRAPHS = Kind.PNG, Kind.JPEG
 _OF_CHANNELS = "channel_names", "optics", "channel_colours"
 
 
@@ -70,7 +72,7 @@ class Origin:
     @property
     def is_photograph(self) -> bool:
         """A TIFF's colours may be dyes or bands."""
-        return self.document.kind in (Kind.PNG, Kind.JPEG)
+        return self.document.kind in _PHOTOGRAPHS
 
     def stacked(self, channels: tuple[int, ...]) -> "Origin":
         """For arrays of one channel each, like this one, that are stacked along a first axis."""
@@ -97,6 +99,7 @@ class Origin:
             scale={**own.scale, **image.scale},
             smoothed=image.smoothed,
             nodata=image.nodata,
+            copied=image.copied,
             record=image.record,
         )
 
@@ -122,18 +125,31 @@ def matched(
     return None if order is None else Origin(document, index, order, channels)
 
 
-def opened(path: Path) -> Document:
-    return formats.read(path.absolute())
+def is_readable(path: Path) -> bool:
+    """By its name alone. A folder may be a store, or hold slices."""
+    return path.is_dir() or formats.input_suffix(path.name) is not None
+
+
+def opened(path: Path, upright: bool = False) -> Document:
+    """A file, a store, or a folder of slices. A photograph can be turned as it is displayed."""
+    document = formats.read(path.absolute(), stack=True)
+    if upright and document.kind in _PHOTOGRAPHS:
+        return replace(document, images=tuple(map(turned, document.images)))
+    return document
 
 
 def candidates(
-    path: Path, shape: tuple[int, ...], index: int | None = None, channel: int | None = None
+    path: Path,
+    shape: tuple[int, ...],
+    index: int | None = None,
+    channel: int | None = None,
+    upright: bool = False,
 ) -> list[Origin]:
     """Each image of a file, or the one at ``index``, that could have given such an array."""
     remarks: list[Warning] = []
     try:
         with heard(remarks.append):
-            document = opened(path)
+            document = opened(path, upright)
     except (BadInput, MissingLibrary, OSError):
         return []  # such as an address, or a format that only another program reads
     indices = (each for each in range(len(document.images)) if index in (None, each))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._io.image import Image
 from .._messages import Setting
-from . import roles
+from . import channels, roles
 from .blur import psf
 from .blur.microscope import ComputedPsf, ModelPsf
 from .problems import BadUsage
@@ -32,7 +32,8 @@ class Plan:
     def kernels(self) -> list[NDArray[Any]]:
         """None, one for all channels, or one for each that is restored."""
         kernels = [] if self.blur is None else self.blur.for_image(self.image)
-        return [psf.binned(kernel, self.factors) for kernel in kernels]
+        own = channels.for_restored(kernels, self.image) if len(kernels) > 1 else kernels
+        return [psf.binned(kernel, self.factors) for kernel in own]
 
     def coarser(self, level: Image, settings: Settings) -> "Plan":
         """The plan for a smaller level of the image's pyramid, whose masks ``settings`` has.
@@ -48,7 +49,9 @@ class Plan:
             growth = min(smoothed.values()) / min(fine.smoothed.values())
             arguments["weight"] = np.divide(settings.weight, growth).tolist()  # contrast × length
         image = replace(fine, pixels=level.pixels, smoothed=smoothed)
-        return Plan(image, replace(settings, arguments=arguments), self.blur, (*factors.values(),))
+        return Plan(
+            image, replace(settings, arguments=arguments, tuned={}), self.blur, (*factors.values(),)
+        )
 
 
 def blur_of(settings: Settings) -> Blur:
@@ -70,10 +73,11 @@ def blur_of(settings: Settings) -> Blur:
 
 def plan(image: Image, settings: Settings, blur: Blur) -> Plan:
     """This comes before any conversion of the image, which may drop its pixel size."""
+    blur = ModelPsf(settings.optics) if isinstance(blur, ModelPsf) else blur
     ndim = None if blur is None else blur.ndim
+    spaced = not isinstance(blur, ModelPsf) or settings.spacing is not None
+    image = channels.chosen(roles.assigned(image, settings, ndim, spacing=spaced), settings)
     if not isinstance(blur, ModelPsf):
-        return Plan(roles.assigned(image, settings, ndim), settings, blur)
-    spaced = settings.spacing is not None
-    image = roles.assigned(image, settings, ndim, spacing=spaced)
+        return Plan(image, settings, blur)
     computed = blur.of(image)
     return Plan(image if spaced else computed.with_spacing(image), settings, computed)

@@ -54,7 +54,8 @@ _CODES = {
     MissingLibrary: Exit.LIBRARY,
     Failed: Exit.FAILED,
 }
-MENDABLE = (*_CODES, MemoryError)  # by the user, so that a traceback would not help
+# What the user can mend, so that a traceback would not help.
+MENDABLE = BadUsage, BadInput, BadOutput, MissingLibrary, Failed, MemoryError, ValueError
 
 
 def _said(error: BaseException) -> str:

@@ -39,7 +39,8 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, tuple) else [value]
 
 
-def _earlier(text: str | None) -> Any:
+def parsed(text: str | None) -> Any:
+    """A stored record, or None if there is none or it is not one."""
     try:
         earlier = json.loads(text or "null", parse_constant=str)
     except (TypeError, ValueError):
@@ -47,10 +48,15 @@ def _earlier(text: str | None) -> Any:
     return earlier if isinstance(earlier, dict) else None
 
 
-def _argument(value: Any) -> Any:
+def argument(value: Any) -> Any:
+    """As `plain`, with a noise model as its fields."""
+    if isinstance(value, dict):
+        return {name: argument(each) for name, each in value.items()}
+    if isinstance(value, tuple | list):
+        return [argument(each) for each in value]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return _fields(value)  # a noise model
-    return value
+        return _fields(value)
+    return plain(value)
 
 
 def settings(
@@ -73,7 +79,7 @@ def settings(
         "version": VERSION,
         "software": f"tvrestore {version('tvrestore')}",
         "function": function,
-        "arguments": {name: _argument(value) for name, value in arguments.items()},
+        "arguments": argument(dict(arguments)),
         "axes": image.axes,
         "smooth": "".join(smoothed),
         "spacing": [image.smoothed[axis] for axis in smoothed],
@@ -81,7 +87,7 @@ def settings(
         "tiled": tiled,
         **found,
         "info": reached,
-        "previous": _earlier(image.record),
+        "previous": parsed(image.record),
     }
     if image.software not in (None, "tvrestore"):
         record["input_software"] = image.software

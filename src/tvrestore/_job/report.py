@@ -24,9 +24,16 @@ class Report:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self.code = Exit.OK
+        self.doubts: list[Warning] = []  # on the settings, which concern each result
+        self.planned = 0  # files to restore
+        self.tuned_on: Path | None = None
 
     def show(self, entry: Entry, kind: str, text: str, cause: BaseException) -> None:
         """A note, a warning or an error has been added to an entry."""
+
+    def began(self, planned: int, tuned_on: Path | None) -> None:
+        """It is settled how many files are restored, and whose tuning they share."""
+        self.planned, self.tuned_on = planned, tuned_on
 
     def restored(self, entry: Entry) -> None:
         """A file's output has been written."""
@@ -68,6 +75,8 @@ class Report:
         entry = self.new_entry(source)
         try:
             with heard(lambda warning: self.remark(entry, warning)):
+                for doubt in self.doubts:
+                    self.remark(entry, doubt)
                 yield entry
         except (Exception, KeyboardInterrupt) as error:
             if self.raises:
@@ -76,5 +85,22 @@ class Report:
             if isinstance(error, KeyboardInterrupt):
                 raise
 
+    def summary(self) -> dict[str, int]:
+        """How many files came to each end. Those that an interruption left have no entry."""
+        files = [entry for entry in self.entries if entry["input"] is not None]
+        failed = sum(not entry["ok"] and entry["exit_code"] < Exit.INTERRUPTED for entry in files)
+        skipped = sum("skipped" in entry for entry in files)
+        restored = sum(entry["ok"] for entry in files) - skipped
+        left = self.planned - restored - skipped - failed
+        warned = sum(bool(entry["ok"] and entry["warnings"]) for entry in files)
+        return {
+            "restored": restored,
+            "skipped": skipped,
+            "failed": failed,
+            "left": left,
+            "warned": warned,
+        }
+
     def document(self) -> dict[str, Any]:
-        return dict(plain({"version": JSON_VERSION, "ok": not self.code, "files": self.entries}))
+        document = {"version": JSON_VERSION, "ok": not self.code, "files": self.entries}
+        return dict(plain(document | ({"summary": self.summary()} if self.planned else {})))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._io.image import NAMED_AXES, Image
 from .._io.problems import note, warn
-from .._io.validity import Measured, note_copied
+from .._io.validity import note_copied
 from .._messages import Message, Setting
 from .problems import BadUsage
 from .remarks import note_that
@@ -167,12 +167,3 @@ def keywords(image: Image) -> dict[str, Any]:
     """The arguments that tell any public function what an image's axes are."""
     axes = tuple(index for index, axis in enumerate(image.axes) if axis in image.smoothed)
     return {"channel_axis": image.channel_axis, "axes": axes, "preserve_range": True}
-
-
-def for_restored(value: Any, image: Image) -> Any:
-    """One value for each of the file's channels is as good as one for each restored one."""
-    restored = Measured(image).channels
-    opaque = sorted({*restored, *image.classes})
-    if isinstance(value, tuple | list) and len(value) == len(opaque):
-        return tuple(value[opaque.index(index)] for index in restored)
-    return value

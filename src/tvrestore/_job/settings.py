@@ -1,5 +1,6 @@
 """What the user asked for, and what each public function needs of a job."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -36,6 +37,8 @@ OPTICS = (
     *("kind", "na", "wavelength", "excitation", "pinhole", "immersion", "medium", "depth"),
     *("z_direction", "sheet_thickness", "pixel_size", "z_step"),
 )
+OF_THE_FILE = "axes", "smooth", "spacing", "nodata"
+TUNED = "weight", "noise", "beta", "curvature", "blend", "background"
 PER_CHANNEL = "weight", "noise", "background", "beta", "curvature"
 
 
@@ -49,23 +52,27 @@ class Settings:
         One of `TASKS`, or "estimate_noise".
     arguments : mapping
         The function's keywords that do not depend on the image.
+    tuned : mapping
+        Those that were tuned on another image. They take the place of any in ``arguments``.
     optics : mapping
         Those of `tvrestore.psf.microscope`. A tuple has one for each channel.
     outliers : str or None
         The kind of outliers that are the holes, in place of ``mask``.
     region : Image or None
         Not zero where pixels are restored. The others are kept, and affect nothing.
-    doubts : tuple of str
-        Warnings about the settings themselves, which concern each result.
+    tuned_on : Path or None
+        The file that ``tuned`` comes from, if a folder was tuned once.
     """
 
     function: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    tuned: Mapping[str, Any] = field(default_factory=dict)
     axes: str | None = None
     smooth: str | None = None
     spacing: tuple[float, ...] | None = None
     nodata: float | None = None
     stack: bool = False
+    only: tuple[int | str, ...] | None = None
     psf: "str | Image | None" = None
     prepare_psf: bool = False
     optics: Mapping[str, Any] = field(default_factory=dict)
@@ -75,7 +82,8 @@ class Settings:
     outliers: Literal["bright", "both"] | None = None
     region: "Image | None" = None
     dtype: str | None = None
-    doubts: tuple[str, ...] = ()
+    like: Path | None = None
+    tuned_on: Path | None = None
 
     @property
     def task(self) -> Task:
@@ -96,8 +104,19 @@ class Settings:
         psf, mask = (a.name if hasattr(a, "pixels") else a for a in (self.psf, self.mask))  # type: ignore[union-attr]
         blur = {} if psf is None else {"psf": psf, "prepare_psf": self.prepare_psf}
         own = {"despike": self.despike, "mask": mask, "max_gap": self.max_gap}
-        own |= {"outliers": self.outliers, "region": self.region and self.region.name}
+        own |= {
+            "only": self.only,
+            "outliers": self.outliers,
+            "region": self.region and self.region.name,
+        }
         return {**self.task.usual, **self.arguments, **blur, **{k: v for k, v in own.items() if v}}
+
+    def given(self) -> dict[str, Any]:
+        """What was said of the image and of the output, in place of what the file says."""
+        found = {name: getattr(self, name) for name in OF_THE_FILE} | dict(self.optics)
+        is_usual = self.result_type == Settings(function=self.function).result_type
+        found |= {"dtype": None if is_usual else self.dtype, "stack": self.stack or None}
+        return {name: value for name, value in found.items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,12 +126,15 @@ class Delivery:
     format: str | None = None
     overwrite: bool = False
     preview: Path | None = None
+    recursive: bool = False
+    resume: bool = False
+    tune_once: bool = False
     workers: int | None = None
     tile: int | None = None
     scheduler: str | None = None
 
 
-_COMMON = (
+COMMON = (
     "weight",
     "noise",
     "eps",
@@ -122,8 +144,15 @@ _COMMON = (
     "background",
     "regularizer",
 )
+_SET_BY_THE_JOB = "image", "holes", "channel_axis", "preserve_range", "callback", "return_info"
 # All that has an option of its own on the command line.
-OPTIONS = {*_COMMON, *OPTICS, *(each.name for each in (*fields(Settings), *fields(Delivery)))}
+OPTIONS = {*COMMON, *OPTICS, *(each.name for each in (*fields(Settings), *fields(Delivery)))}
+
+
+def own_keywords(function: str) -> list[str]:
+    """Those of a public function that are neither among the `OPTIONS` nor set by the job."""
+    parameters = inspect.signature(getattr(tvrestore, function)).parameters
+    return [name for name in parameters if name not in {*OPTIONS, *_SET_BY_THE_JOB}]
 
 
 def requested(
@@ -134,6 +163,6 @@ def requested(
     def among(names: Any) -> dict[str, Any]:
         return {name: options[name] for name in names if name in options}
 
-    arguments, general = among(_COMMON) | dict(own), among(a.name for a in fields(Settings))
+    arguments, general = among(COMMON) | dict(own), among(a.name for a in fields(Settings))
     settings = Settings(function=function, arguments=arguments, optics=among(OPTICS), **general)
     return settings, Delivery(**among(each.name for each in fields(Delivery)))

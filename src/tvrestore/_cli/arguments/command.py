@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..._job.remarks import heard
 from ..report import Report
 from ..wording import flag
 
@@ -45,7 +46,9 @@ def with_options(*options: Option, notes_compiling: bool = True) -> Callable[[An
                 typed = (
                     o for o in options if o.name in given and sources[o.name].name != "DEFAULT"
                 )
-                function(report, **{each.name: each.parse(given[each.name]) for each in typed})
+                with heard(report.doubts.append):
+                    parsed = {each.name: each.parse(given[each.name]) for each in typed}
+                function(report, **parsed)
 
         parameters = [inspect.signature(command).parameters["context"]]
         parameters += [option.parameter() for option in options]

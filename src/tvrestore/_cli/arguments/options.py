@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from ..._job import numbers
 from . import values, wildcards
 from .command import NEEDED, Option
 
@@ -37,7 +38,7 @@ _PSF = (
     "The blur: an image of a point, or gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or "
     "motion:LENGTH,DEGREES, in pixels."
 )
-PSF = Option("psf", str, "PSF", _PSF, NEEDED)
+PSF = Option("psf", str, "PSF", f"{_PSF} Needed, unless --like gives it.")
 OPTIONAL_PSF = Option("psf", str, "PSF", f"{_PSF} By default it is computed from the optics.")
 PREPARE_PSF = _switch(
     "prepare_psf",
@@ -71,7 +72,7 @@ _NOISE = (
 )
 _OWN = "A further keyword of the Python function, such as isotropic=false. May be repeated."
 SOLVER = (
-    Option("noise", str, "MODEL", _NOISE, parse=values.noise),
+    Option("noise", str, "MODEL", _NOISE, parse=numbers.noise),
     Option("eps", float, "EPS", "The solver's tolerance.", min=0),
     Option("max_num_iter", int, "N", "The most iterations.", min=1),
     Option("option", list[str], "NAME=VALUE", _OWN),
@@ -84,13 +85,13 @@ VOXEL = (
     Option("pixel_size", float, "UM", "The size of a pixel in the specimen."),
     Option("z_step", float, "UM", "The step between planes."),
 )
-_KINDS = Literal["widefield", "confocal", "two-photon", "light-sheet"]
+_KINDS = f"The microscope, or one for each channel: {', '.join(values.KINDS)}."
 _IMMERSION = "1.0 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil."
 _DIRECTION = (
-    "Whether the planes go away from the coverslip (the default) or towards it, for --depth."
+    "Whether the planes go away from the coverslip or towards it, if the file does not say."
 )
 OPTICS = (
-    Option("kind", _KINDS, None, "The kind of microscope."),
+    Option("kind", str, "KIND", _KINDS, parse=values.kinds),
     Option("na", float, "NA", "The objective's numerical aperture."),
     _for_channels(
         "wavelength", "UM", "The emission, such as 0.52, or one for each channel: 0.46,0.52."
@@ -144,6 +145,7 @@ LAYOUT = (
     Option("smooth", str, "LETTERS", _SMOOTH),
     Option("nodata", float, "VALUE", "The value of invalid pixels, if the file names none."),
     _switch("stack", "Read a folder of numbered slices as one volume."),
+    _switch("recursive", "Go into subfolders too."),
 )
 _SPACING = (
     "The pixel size along each smoothed axis, such as 3,1,1 for ZYX. By default from the metadata."
@@ -151,11 +153,17 @@ _SPACING = (
 _FORMAT = "For outputs in a folder, such as ome.tif. By default the input's."
 _TILE = "Use tiles of this side. Large images get tiles anyway."
 _SCHEDULER = "Solve the tiles on a dask cluster that can read the input."
+_ONLY = "Restore only these channels, by name or by number from 0, as in 0,2. The rest are copied."
+_LIKE = "Take the settings and the tuned values that an earlier output has recorded."
 FILES = (
     INPUTS,
     TARGET,
     *LAYOUT,
     Option("spacing", str, "SIZES", _SPACING, parse=values.spacing),
+    Option("only", str, "CHANNELS", _ONLY, parse=lambda text: (text,)),
+    Option("like", Path, "FILE", _LIKE),
+    _switch("tune_once", "Give all files the noise and the weight of a typical one."),
+    _switch("resume", "Skip the files that an earlier run with these settings has finished."),
     Option("format", str, "ENDING", _FORMAT),
     Option("preview", Path, "PATH", "Save a before-and-after PNG. For several inputs, a folder."),
     OVERWRITE,

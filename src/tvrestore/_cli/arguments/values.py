@@ -1,6 +1,5 @@
 """From the text of an option to its value."""
 
-import inspect
 import json
 import os
 import re
@@ -8,22 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import tvrestore
-
-from ..._job.numbers import parsed
-from ..._job.settings import OPTIONS, TASKS
+from ..._job.numbers import one_or_each, parsed
+from ..._job.settings import OPTIONS, TASKS, own_keywords
 from ..failures import BadUsage
 from ..wording import flag
 
-# The command line sets these, from the file or from options of their own.
-_RESERVED = {
-    **{name: flag(name) for name in OPTIONS},
-    "channel_axis": "--axes",
-    "axes": "--smooth",
-    "mask": "--nodata",
-    "holes": "--mask",
-    **dict.fromkeys(["image", "preserve_range", "callback", "return_info"]),
-}
+KINDS = "widefield", "confocal", "two-photon", "light-sheet"
+# The functions' keywords that go by another name here.
+_RENAMED = {"channel_axis": "--axes", "axes": "--smooth", "mask": "--nodata", "holes": "--mask"}
 
 
 def denoisers() -> dict[str, str]:
@@ -79,31 +70,10 @@ def check_for_stray_numbers(inputs: list[Path], target: str) -> None:
         )
 
 
-def _one_or_each(name: str, text: str, example: str) -> Any:
-    values = parsed(name, text, example)
-    if not all(0 <= value < float("inf") for value in values):
-        raise BadUsage(f"{flag(name)} {text} is negative or not finite. Pass {example}.")
-    return values[0] if len(values) == 1 else values
-
-
 def weight(text: str) -> Any:
     if text in ("auto", "discrepancy", "empirical"):
         return text
-    return _one_or_each("weight", text, "auto, discrepancy, empirical, 12.5 or 12,8,20")
-
-
-def noise(text: str) -> Any:
-    example = "12.5, 12,8,20, poisson:GAIN,OFFSET,READ_NOISE or speckle:LOOKS"
-    name, colon, rest = text.partition(":")
-    if not colon:
-        return _one_or_each("noise", text, example)
-    values = parsed("noise", rest, example)
-    if len(values) > {"poisson": 3, "speckle": 1}.get(name, 0):
-        raise BadUsage(f"--noise {text} is not understood. Pass {example}.")
-    try:
-        return getattr(tvrestore.NoiseModel, name)(*values)
-    except ValueError as error:
-        raise BadUsage(f"--noise {text}: {error}") from None
+    return one_or_each("weight", text, "auto, discrepancy, empirical, 12.5 or 12,8,20")
 
 
 def background(text: str) -> Any:
@@ -116,8 +86,18 @@ def background(text: str) -> Any:
 def for_channels(name: str, text: str) -> Any:
     """One number, or one for each channel, of which any may be left out."""
     example = "a number, or one for each channel, as in 0.46,0.52"
+    if re.fullmatch(r"[^,\s]+(,[^,\s]+)+", text.strip()):
+        return parsed(name, text, example)
     given = [parsed(name, part, example)[0] if part.strip() else None for part in text.split(",")]
     return given[0] if len(given) == 1 else tuple(given)
+
+
+def kinds(text: str) -> Any:
+    """One kind of microscope, or one for each channel, of which any may be left out."""
+    given = tuple(part.strip() or None for part in text.split(","))
+    if not any(given) or {*given} - {*KINDS, None}:
+        raise BadUsage(f"--kind {text} is unknown. Pass any of {', '.join(KINDS)}.")
+    return given[0] if len(given) == 1 else given
 
 
 def spacing(text: str) -> tuple[float, ...]:
@@ -147,10 +127,10 @@ def own_options(function: str, pairs: Iterable[str]) -> dict[str, Any]:
     for pair in pairs:
         name, equals, text = pair.partition("=")
         name = name.strip().replace("-", "_")
-        if _RESERVED.get(name):
-            raise BadUsage(f"--option {pair} has an option of its own. Pass {_RESERVED[name]}.")
-        parameters = inspect.signature(getattr(tvrestore, function)).parameters
-        own = [each for each in parameters if each not in _RESERVED]
+        if name in OPTIONS or name in _RENAMED:
+            other = _RENAMED.get(name) or flag(name)
+            raise BadUsage(f"--option {pair} has an option of its own. Pass {other}.")
+        own = own_keywords(function)
         if not equals or name not in own:
             raise BadUsage(
                 f"--option {pair} is not one of {function}. Pass NAME=VALUE, where NAME is one of "

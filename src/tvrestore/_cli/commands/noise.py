@@ -40,9 +40,9 @@ def _in_words(model: dict[str, Any], axes: str) -> str:
     return text
 
 
-def run(inputs: list[Path], settings: Settings, report: Report) -> None:
+def run(inputs: list[Path], settings: Settings, report: Report, recursive: bool) -> None:
     """Print the noise of each channel, in the file's own values."""
-    for entry in measure(inputs, settings, report):
+    for entry in measure(inputs, settings, report, recursive):
         for number, image in enumerate(images := entry["images"]):
             for index, model in enumerate(image["noise"]):
                 parts = [str(entry["input"])]

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import hypot
@@ -27,6 +27,8 @@ from . import gdal, inventory
 from .gdal import has_mask, open_raster, rasterio
 from .reader import is_ramp
 from .series import Source, check_pages
+
+Bands = tuple[Path, Sequence[int]]
 
 _LOSSLESS = "lzw", "deflate", "zstd", "lzma", "packbits"
 _GEO_PARAMETERS = 34736, 34737
@@ -54,20 +56,28 @@ def _needs_masks(dataset: Any) -> bool:
 class _Bands(Pixels):
     """Each window opens the file anew, because a dataset must not be shared between threads."""
 
-    def __init__(self, path: Path, dataset: Any) -> None:
+    def __init__(self, path: Path, dataset: Any, **opening: int) -> None:
         bands = (dataset.count,) if dataset.count > 1 else ()
         chunks = (*bands, *dataset.block_shapes[0])
         super().__init__((*bands, *dataset.shape), dataset.dtypes[0], chunks)
         self._path, self.masks = path.absolute(), _needs_masks(dataset)
+        self._opening, self._overviews = opening, len(dataset.overviews(1))
 
     def read(self, window: Window) -> NDArray[Any]:
         bands = list(range(window[0].start + 1, window[0].stop + 1)) if len(window) == 3 else 1
-        with open_raster(self._path) as dataset:
+        with open_raster(self._path, **self._opening) as dataset:
             values = dataset.read(bands, window=_area(window))
             if not self.masks:
                 return values
             invalid = dataset.read_masks(bands, window=_area(window)) == 0
         return np.ma.MaskedArray(values, invalid) if invalid.any() else values
+
+    def smaller(self) -> list[Pixels]:
+        found: list[Pixels] = []
+        for level in range(self._overviews):
+            with open_raster(self._path, overview_level=level) as dataset:
+                found.append(_Bands(self._path, dataset, overview_level=level))
+        return found
 
 
 def _scale(dataset: Any) -> Any:
@@ -255,3 +265,23 @@ def write(path: Path, document: Document, restore: Restore) -> None:
                 options = {key: profile[key] for key in keys if key in profile}
                 with _checked(path):
                     rasterio.shutil.copy(first, path, "GTiff", copy_src_overviews=True, **options)
+
+
+def blank(path: Path, image: Image, crs: str, move: Sequence[float], bands: Bands | None) -> None:
+    """Write a GeoTIFF without pixels, as the source for an array that has its own place.
+
+    ``move`` is its affine transform. ``bands`` are those of another raster that it holds.
+    """
+    size = {"count": image.length("S"), "height": image.length("Y"), "width": image.length("X")}
+    place = {"crs": crs, "transform": rasterio.Affine(*move), "nodata": image.nodata}
+    rgb = {"photometric": "rgb" if image.colour == "rgb" else "minisblack"}
+    stored = {"dtype": image.pixels.dtype.name, "compress": "deflate", "sparse_ok": True, **_TILES}
+    with open_raster(path, "w", **size, **place, **rgb, **stored) as target:
+        if image.channel_names:
+            target.descriptions = image.channel_names
+        if bands is not None:
+            with open_raster(bands[0]) as source:
+                target.update_tags(**source.tags())
+                for name in "scales", "offsets":
+                    setattr(target, name, [getattr(source, name)[at] for at in bands[1]])
+                target.units = [source.units[at] or "" for at in bands[1]]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..optics import MODES, Microscope, Optics, immersion_index, is_fluorescence, positive
+from ..optics import MODES, Optics, illumination, immersion_index, positive
 from ..units import steps
 from .elements import add, annotate, children, comment, pixels_of
 
@@ -13,7 +13,8 @@ _LENGTHS = {
     "excitation": ("ExcitationWavelength", "nm", 1e-3),
     "pinhole_diameter": ("PinholeSize", "\u00b5m", 1.0),
 }
-_AIRY = "tvrestore/pinhole-airy-units"  # for which the schema has no place
+# For these the schema has no place.
+_AIRY, _DIRECTION = "tvrestore/pinhole-airy-units", "tvrestore/z-direction"
 _MODE_NAMES = {kind: mode for mode, kind in MODES.items()}
 
 
@@ -55,18 +56,16 @@ def _laser(image: Any, channel: Any) -> float | None:
     return None
 
 
-def _kind(channel: Any) -> Microscope | None:
-    glows = is_fluorescence(*map(channel.getAttribute, ("IlluminationType", "ContrastMethod")))
-    return MODES.get(channel.getAttribute("AcquisitionMode")) if glows else None
-
-
 def read(image: Any) -> list[Optics]:
     objective, found = _objective(image), []
     for channel in children(pixels_of(image), "Channel"):
         lengths: Any = {key: _micrometres(channel, *entry[:2]) for key, entry in _LENGTHS.items()}
         lengths["excitation"] = _laser(image, channel) or lengths["excitation"]
         pinhole = positive(comment(channel, _AIRY))
-        found.append(Optics(kind=_kind(channel), pinhole=pinhole, **objective, **lengths))
+        light = illumination(channel.getAttribute)
+        if (direction := comment(channel, _DIRECTION)) in ("away", "towards"):
+            light["z_direction"] = direction
+        found.append(Optics(pinhole=pinhole, **light, **objective, **lengths))
     return found
 
 
@@ -80,6 +79,10 @@ def write(image: Any, number: int, optics: Sequence[Optics]) -> None:
                 channel.setAttribute(f"{name}Unit", unit)
         if each.kind:
             channel.setAttribute("AcquisitionMode", _MODE_NAMES[each.kind])
+        if each.transmitted:
+            channel.setAttribute("IlluminationType", "Transmitted")
+        if each.z_direction:
+            annotate(channel, _DIRECTION, f"z-direction:{number}:{index}", each.z_direction)
         if each.pinhole:
             annotate(channel, _AIRY, f"pinhole:{number}:{index}", str(each.pinhole))
     na = next(({"LensNA": each.na} for each in optics if each.na), {})

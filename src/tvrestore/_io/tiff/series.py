@@ -64,7 +64,7 @@ def check_pages(pages: Any) -> None:
 class _Segments(Pixels):
     """Strips or tiles, of which only those that a window touches are decoded."""
 
-    def __init__(self, source: Source, index: int, series: Any) -> None:
+    def __init__(self, source: Source, index: int, series: Any, level: int = 0) -> None:
         page, chunks = series.keyframe, None
         if series.shape[-len(page.shape) :] == page.shape:
             sizes = {
@@ -74,23 +74,30 @@ class _Segments(Pixels):
             }
             chunks = (1,) * (series.ndim - page.ndim) + tuple(sizes.get(a, 1) for a in page.axes)
         super().__init__(series.shape, series.dtype, chunks)
-        self._source, self._index = source, index
+        self._source, self._index, self._level = source, index, level
 
     def _array(self, stack: ExitStack) -> Any:
         purpose = "reading a large TIFF in parts"
         zarr = require("zarr", purpose)
         series = stack.enter_context(self._source.open()).series[self._index]
         try:
-            return zarr.open_array(series.aszarr(level=0, maxworkers=2), mode="r")
+            return zarr.open_array(series.aszarr(level=self._level, maxworkers=2), mode="r")
         except (ImportError, TypeError, ValueError) as error:  # no pixel has been read yet
             fault = f"with zarr {zarr.__version__}, {reason(error)}"
             raise MissingLibrary("tifffile", purpose, fault=fault) from error
 
     def read(self, window: Window) -> NDArray[Any]:
         if window != whole(self.shape):
-            return kept_open(self._source.path, (self._source, self._index), self._array)[window]
+            return kept_open(
+                self._source.path, (self._source, self._index, self._level), self._array
+            )[window]
         with self._source.open() as file:
-            return file.series[self._index].asarray().reshape(self.shape)
+            return file.series[self._index].asarray(level=self._level).reshape(self.shape)
+
+    def smaller(self) -> list[Pixels]:
+        with self._source.open() as file:
+            levels = enumerate(file.series[self._index].levels[1:], 1)
+            return [_Segments(self._source, self._index, each, at) for at, each in levels]
 
 
 def pixels_of(source: Source, index: int, series: Any) -> Pixels:

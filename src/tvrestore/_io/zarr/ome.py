@@ -13,7 +13,7 @@ import numpy as np
 
 from ..image import PRIMARIES, RECORD_KEY, Document, Image, Kind, Restore, if_stated, named, present
 from ..optics import Optics, if_known
-from ..pixels import Wrapped
+from ..pixels import Pixels, Wrapped
 from ..problems import BadInput, require
 from ..tiff.ome import OmeXml
 from ..timing import timed
@@ -84,6 +84,15 @@ def _optics(group: Any) -> list[Optics]:
     return [Optics(**{k: e[k] for k in names & e.keys()}) for e in group.attrs.get(_OPTICS, ())]
 
 
+class _Pyramid(Wrapped):
+    def __init__(self, arrays: list[Any]) -> None:
+        super().__init__(arrays[0])
+        self._others = arrays[1:]
+
+    def smaller(self) -> list[Pixels]:
+        return [Wrapped(array) for array in self._others]
+
+
 def _image(path: Place) -> Image:
     group = stores.open_node(path)
     metadata = _metadata(group)
@@ -103,7 +112,7 @@ def _image(path: Place) -> Image:
     colours = (re.fullmatch("#?([0-9A-F]{6})", str(c.get("color")).upper()) for c in channels)
     count = dict(zip(axes, arrays[0].shape, strict=True)).get("C", 1)
     image = Image(
-        Wrapped(arrays[0]),
+        _Pyramid(arrays),
         axes,
         str(multiscale.get("name") or ""),
         scale,

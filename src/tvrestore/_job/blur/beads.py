@@ -61,6 +61,7 @@ class Measurement:
     kernels: list[NDArray[Any]]
     infos: list[Any]
     spacing: list[float] | None
+    inputs: tuple[Path, ...] = ()  # which its file may not replace
 
 
 def measure(
@@ -84,6 +85,7 @@ def measure(
 
 
 def save(found: Measurement, target: Path, overwrite: bool) -> None:
+    Inputs(found.inputs).protect(target)
     image = _image(found.kernels, found.spacing, found.image.channel_names)
     document = saving.prepared(Document(Path(), Kind.OME_TIFF, (image,)), target)
     saving.save(target, document, lambda image: saving.copied(image.pixels), overwrite)

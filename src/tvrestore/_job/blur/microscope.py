@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 import tvrestore
 
+from ..._checks import number
 from ..._io.image import Image
-from ..._io.optics import Optics, usual_immersion
+from ..._io.optics import IMMERSIONS, usual_immersion
 from ..._io.problems import note
 from ..._io.units import is_screen_resolution
 from ..._io.validity import Measured
 from ..._messages import Message, Setting
-from .. import roles
+from ..channels import for_restored, optics
 from ..problems import BadUsage, Incomplete, refusals_as
 from ..remarks import note_that
 from ..settings import OPTICS
@@ -93,13 +94,24 @@ def rebinned(kernel: np.ndarray, axis: int, factor: float) -> np.ndarray:
     return np.moveaxis(np.tensordot(shares, kernel, (1, axis)), 0, axis)
 
 
+def _index_of(name: str, medium: str) -> float:
+    """The refractive index of a medium that is given by its name."""
+    if (index := IMMERSIONS.get(medium.strip().title())) is None:
+        raise BadUsage.saying(
+            "{0} is unknown. Give a refractive index, or air, water, glycerol or oil.",
+            Setting(name, medium),
+        )
+    return index
+
+
 def _completed(used: Used) -> Used:
     """With the usual values for what nobody gave, and without what has no effect."""
     used = dict(used)
     if used["kind"] == "spinning-disk":
         note("a spinning disk is modelled as a confocal microscope, without its pinholes' haze.")
         used["kind"] = "confocal"
-    usual: Used = {"immersion": usual_immersion(used["na"]), "pinhole": 1.0}
+    with refusals_as(BadUsage):
+        usual: Used = {"immersion": usual_immersion(number("na", used["na"])), "pinhole": 1.0}
     if used["kind"] != "confocal":
         used["pinhole"] = usual["pinhole"] = None
     if used["kind"] in ("widefield", "light-sheet"):
@@ -155,6 +167,9 @@ class ModelPsf:
         return 3 if "z_step" in self.given else None
 
     def _voxel(self, image: Image) -> Used:
+        for name in self.given.keys() & {"pixel_size", "z_step"}:
+            with refusals_as(BadUsage):
+                number(name, self.given[name], above=True)
         given = self.given.get("pixel_size")
         y, x = (micrometres(image, axis) if given is None else given for axis in "YX")
         has_rows = "Y" in image.smoothed and image.length("Y") > 1
@@ -166,12 +181,11 @@ class ModelPsf:
 
     def _channel(self, image: Image, channels: list[int], index: int) -> Used:
         """What the user says of a restored channel, or else the file."""
-        along_c = image.channel_axis is not None and image.axes[image.channel_axis] == "C"
-        optics = image.optics[channels[index] if along_c else 0] if image.optics else Optics()
-        used = {name: getattr(optics, name, None) for name in OPTICS if name != "z_step"}
-        used["wavelength"] = optics.emission
+        stated = optics(image, channels[index])
+        used = {name: getattr(stated, name, None) for name in OPTICS if name != "z_step"}
+        used["wavelength"] = stated.emission
         for name in used.keys() & self.given.keys():
-            value = roles.for_restored(self.given[name], image)
+            value = for_restored(self.given[name], image)
             if isinstance(value, tuple):
                 if len(value) != len(channels):
                     raise BadUsage.saying(
@@ -183,6 +197,8 @@ class ModelPsf:
                         "s" if len(channels) > 1 else "",
                     )
                 value = value[index]
+            if name in ("immersion", "medium") and isinstance(value, str):
+                value = _index_of(name, value)
             used[name] = used[name] if value is None else value
         return used | self._voxel(image)
 
@@ -207,6 +223,10 @@ class ModelPsf:
                 else "",
             )
             raise Incomplete(message, tuple(missing))
+        if any(used["kind"] == "light-sheet" for used in channels):  # the others need no sheet
+            channels = [
+                a | {"sheet_thickness": None} if a["kind"] != "light-sheet" else a for a in channels
+            ]
         return [
             {"channel": names[index] if index < len(names) else ""}
             | _completed({"z_step": None} | used)

@@ -19,7 +19,6 @@ from ..._io.validity import Measured
 from ..._messages import Message
 from .. import numbers
 from ..problems import BadUsage
-from ..remarks import note_that
 
 _EXAMPLE = "a file, gaussian:SIGMA, gaussian:Z,Y,X, disk:RADIUS or motion:LENGTH,DEGREES"
 _COUNTS = {"gaussian": (1, 2, 3), "disk": (1,), "motion": (2,)}
@@ -108,21 +107,16 @@ def binned(psf: NDArray[Any], factors: tuple[float, ...]) -> NDArray[Any]:
 
 
 def _shape(name: str, text: str) -> PsfSource:
-    given, whole_text = numbers.parsed("psf", text, _EXAMPLE), f"{name}:{text}"
+    given, whole_text = (
+        numbers.parsed("psf", text, _EXAMPLE, paired=name == "motion"),
+        f"{name}:{text}",
+    )
     if len(given) not in _COUNTS[name]:
         raise BadUsage.saying(
             "{psf} has {0} numbers. Pass {1}.", len(given), _EXAMPLE, psf=whole_text
         )
     arguments: tuple[Any, ...] = given
     if name == "gaussian":
-        if len(given) == 2 and "." not in text:
-            note_that(
-                "{psf} is a sigma of {0:g} along Y and {1:g} along X. For one sigma with "
-                "decimals, write {2}.",
-                *given,
-                text.replace(",", "."),
-                psf=whole_text,
-            )
         arguments = given * 2 if len(given) == 1 else given, max(len(given), 2)
     kernel = getattr(tvrestore.psf, name)(*arguments)
     code = f"tvrestore.psf.{name}({', '.join(map(repr, arguments))})"

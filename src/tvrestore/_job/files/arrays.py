@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._io import formats, saving
-from ..._io.image import Document, Image, Kind
+from ..._io.image import OF_VENDORS, Document, Image, Kind
 from ..._io.pixels import Pixels, Window, extent, windows
 from ..call import Advance
 from ..origin import Origin
 
 _STEP = 2**21  # values that are computed between reports
-_ONLY_READ = Kind.CZI, Kind.ND2, Kind.LIF
 
 
 class _Reported(Pixels):
@@ -63,7 +62,7 @@ def save(
 ) -> None:
     """Write an image, whole or not at all. It takes the place of its ``origin`` in that file."""
     document, index = Document(Path(), Kind.NPY, (image,)), 0
-    if origin is not None and origin.document.kind in _ONLY_READ:
+    if origin is not None and origin.document.kind in OF_VENDORS:
         document = replace(origin.document, images=(image,))
     elif origin is not None:  # its other images are copied, and get no record
         images = [replace(each, auxiliary=True) for each in origin.document.images]

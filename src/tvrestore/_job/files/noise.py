@@ -31,10 +31,12 @@ def _measured(image: Image) -> dict[str, Any]:
     return described | {"noise": channels}
 
 
-def measure(inputs: list[Path], settings: Settings, report: Report) -> Iterator[Entry]:
+def measure(
+    inputs: list[Path], settings: Settings, report: Report, recursive: bool
+) -> Iterator[Entry]:
     """The entry of each file that could be measured."""
-    folders = batch.Folders(inputs, settings.stack)
-    for source in batch.sources(inputs, settings.stack):
+    folders = batch.Folders(inputs, settings.stack, recursive)
+    for source in folders.sources:
         with report.file(source) as entry, formats.released():
             images = [i for i in folders.read(source, settings.stack).images if not i.auxiliary]
             entry["images"] = [

@@ -1,5 +1,6 @@
 """What the user is told of a run, in the words of the widgets."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -27,19 +28,22 @@ LABELS = {
     "excitation": "Laser, nm",
     "immersion": "Immersion",
     "kind": "Microscope",
+    "like": "Same as",
     "mask": "Fill",
-    "max_gap": "Widest gap",
+    "max_gap": "Widest gap, px",
     "max_num_iter": "Iterations",
-    "medium": "Medium",
+    "medium": "Sample is in",
     "na": "NA",
-    "nodata": "Nodata",
+    "nodata": "Missing value",
     "noise": "Noise",
-    "pinhole": "Pinhole",
+    "only": "Restore",
+    "pinhole": "Pinhole, AU",
     "pixel_size": "Pixel, µm",
     "prepare_psf": "It is a raw image of a bead",
     "psf": "PSF",
     "sheet_thickness": "Sheet, µm",
     "smooth": "Stack",
+    "spacing": "Voxel shape",
     "wavelength": "Emission, nm",
     "weight": "Weight",
     "z_direction": "Slices go",
@@ -72,6 +76,8 @@ class Labels(Wording):
 
     def give(self, setting: Setting) -> str:
         control = self.noun(Setting(setting.name))
+        if setting.name == "only":
+            return f"tick it beside {control}, under More options"
         if setting.name == "dtype":
             return f"untick {control}"
         if setting.value is True:
@@ -101,8 +107,11 @@ def found(info: tvrestore.Info) -> dict[str, Any]:
 def summary(call: Call, info: tvrestore.Info) -> str:
     """The noise, the weight and the way in which a stack was taken, a line for each."""
     if call.filling is not None:
-        return "The gaps are filled. All other pixels are as they were."
-    lines = []
+        count = f"{call.counts['filled']:,} pixels" if "filled" in call.counts else "The gaps"
+        return f"{count} are filled. All other pixels are as they were."
+    lines = (
+        [f"Hot and dead pixels: {call.counts['outliers']:,}"] if "outliers" in call.counts else []
+    )
     if info.noise is not None:
         varies = not all(model.is_constant for model in _each(info.noise))
         lines.append(f"Noise: {_figures(found(info)['noise'])}" + " (more where brighter)" * varies)
@@ -112,6 +121,19 @@ def summary(call: Call, info: tvrestore.Info) -> str:
         ratios = " : ".join(f"{size:.3g}" for size in np.divide(spacing, min(spacing)))
         lines.append(f"Taken as a volume, with spacing {ratios}")
     return "\n".join(lines)
+
+
+def time_left(seconds: float) -> str:
+    """No more exactly than it can be known."""
+    if seconds < 55:
+        return f"About {5 * math.ceil(seconds / 5)} seconds left."
+    if seconds < 90:
+        return "About a minute left."
+    return (
+        f"About {seconds / 60:.0f} minutes left."
+        if seconds < 7200
+        else f"About {seconds / 3600:.0f} hours left."
+    )
 
 
 def about_scrolling() -> str:
@@ -141,7 +163,7 @@ def notify(problem: Exception) -> None:
     """Send napari's notification, with a traceback only for an error that the user cannot mend."""
     if isinstance(problem, Warning):
         notifications.show_warning(explain(problem))
-    elif isinstance(problem, (*MENDABLE, ValueError)):
+    elif isinstance(problem, MENDABLE):
         notifications.show_error(explain(problem))
     else:
         notifications.notification_manager.dispatch(notifications.ErrorNotification(problem))

@@ -11,6 +11,7 @@ import tvrestore
 from ..._job import despike
 from ..._job.blur.microscope import ComputedPsf, Kernel, rebinned, section
 from ..._job.call import Call
+from ..._job.channels import for_restored
 from ..layers.recipe import Recipe
 
 _IMPORTS = {"dask.array.": "dask.array", "np.": "numpy as np", "scipy.ndimage.": "scipy.ndimage"}
@@ -61,14 +62,20 @@ def _psf(recipe: Recipe, call: Call) -> list[str]:
         ]
     elif blur is not None:
         axes, codes = list(blur.letters(image)[0]), [blur.code]
-        if recipe.psf is not None:
-            shape = f", shape={tuple(map(image.length, axes))}" if blur.beads else ""
-            codes = [f"np.asarray({recipe.psf.code}).squeeze()"]
-            codes = (
-                [f"tvrestore.psf.prepare({codes[0]}{shape})"]
-                if call.settings.prepare_psf
-                else codes
+        if recipe.psf is not None or blur.path is not None:
+            source = (
+                f"tvrestore.open_image({str(blur.path)!r})"
+                if recipe.psf is None
+                else recipe.psf.code
             )
+            shape = f", shape={tuple(map(image.length, axes))}" if blur.beads else ""
+            codes = [f"np.asarray({source}).squeeze()"]
+            if blur.image is not None and len(blur.kernels) > 1:
+                axis = sum(n > 1 for n in blur.image.shape[: blur.image.channel_axis])
+                each = for_restored(list(range(len(blur.kernels))), image)
+                codes = [f"{codes[0]}.take({index}, {axis})" for index in each]
+            if call.settings.prepare_psf:
+                codes = [f"tvrestore.psf.prepare({code}{shape})" for code in codes]
     if axes != wanted:
         codes = [f"{code}.transpose({tuple(map(axes.index, wanted))})" for code in codes]
     listed = codes[0] if len(codes) == 1 else "[\n" + "".join(f"    {a},\n" for a in codes) + "]"
@@ -113,7 +120,7 @@ def script(recipe: Recipe, call: Call, tuned: Mapping[str, Any], chunks: Any) ->
     shared, arrays = [f"mask={' & '.join(masks)}"] if masks else [], ["data"]
     if settings.despike:
         planes = despike.keywords(image)
-        search = {"kind": "both", "noise": call.keywords.get("noise"), **planes}
+        search = {"kind": "both", "noise": call.stated_noise, **planes}
         lines.append(f"spikes = {_call('find_outliers', ['data', *shared], search)}")
         planes["dtype"] = call.pixels.dtype.name
         lines.append(f"data = {_call('inpaint_tv', ['data', 'spikes', *shared], planes)}")

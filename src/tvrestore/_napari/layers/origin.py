@@ -12,10 +12,11 @@ _FOR_PRINT = "inch", "centimeter"
 _known: "weakref.WeakKeyDictionary[Any, tuple[Any, Origin | None]]" = weakref.WeakKeyDictionary()
 
 
-def mark(origin: Origin) -> dict[str, Any]:
+def mark(origin: Origin, upright: bool = False) -> dict[str, Any]:
     """What a layer's metadata holds under `KEY`."""
     channel = None if origin.channels is None else origin.channels[0]
-    return {"path": str(origin.document.path), "image": origin.index, "channel": channel}
+    place = {"path": str(origin.document.path), "image": origin.index, "channel": channel}
+    return place | {"upright": upright}
 
 
 def calibration(origin: Origin, ndim: int) -> dict[str, Any]:
@@ -37,7 +38,8 @@ def _read(layer: Any, shape: tuple[int, ...]) -> Origin | None:
     known = layer.metadata.get(KEY) or {"path": layer.source.path}
     if not known["path"]:
         return None
-    found = candidates(Path(known["path"]), shape, known.get("image"), known.get("channel"))
+    place = known.get("image"), known.get("channel"), bool(known.get("upright"))
+    found = candidates(Path(known["path"]), shape, *place)
     # Another plugin may have read any image of the file, and napari reads the first.
     sure = len(found) == 1 or layer.source.reader_plugin == "napari"
     return found[0] if found and sure else None
@@ -86,7 +88,7 @@ def other_channels(layers: list[Any], layer: Any) -> list[Any]:
     origin, found = origin_of(layer), {}
     if origin is None or origin.channels is None:
         return []
-    own = mark(origin)
+    own = layer.metadata[KEY]
     for other in layers:
         known = other.metadata.get(KEY, {})
         if {**known, "channel": own["channel"]} == own and origin_of(other) is not None:

@@ -7,12 +7,14 @@ from typing import Any
 import dask.array
 import numpy as np
 
+from ..._job import channels
 from ..._job.call import Call, fits_in_memory
+from ..._job.like import Like
 from ..._job.origin import Image, Origin, described
 from ..._job.plan import Plan, blur_of, plan
 from ..._job.problems import BadUsage
 from ..._job.remarks import warn
-from ..._job.settings import PER_CHANNEL, Settings
+from ..._job.settings import TASKS, Settings
 from .pyramid import in_memory, is_labelled, is_store, levels_of, resampled
 
 
@@ -113,23 +115,22 @@ class Recipe:
         image = described(self.pixels.levels[level], self.image.axes)
         return Call(self.plan.coarser(image, self._settings(level)), self.lazy)
 
-    def of_channel(self, index: int, count: int) -> "Recipe":
-        """With just one channel's part of the settings that have a value for each of ``count``."""
+    def like(self, like: Like) -> "Recipe":
+        """With an earlier output's settings wherever these say nothing, and with its denoiser."""
+        settings, origin = replace(self.settings, like=like.path), self.origin
+        if TASKS[like.function] == settings.task:
+            settings = replace(settings, function=like.function)
+        settings = like.for_image(like.for_all(settings), self.image, 0, len(like.images))
+        if origin is not None and origin.channels is not None and "C" not in self.image.axes:
+            settings = channels.alone(
+                settings, origin.document.images[origin.index], origin.channels[0]
+            )
+        return replace(self, settings=settings)
 
-        def own(value: Any) -> Any:
-            return value[index] if isinstance(value, tuple) and len(value) == count else value
-
-        arguments = {
-            k: own(v) if k in PER_CHANNEL else v for k, v in self.settings.arguments.items()
-        }
-        return self.asking(
-            arguments=arguments, optics={k: own(v) for k, v in self.settings.optics.items()}
-        )
-
-    def with_channels(self, parts: list[LayerPixels], channels: tuple[int, ...]) -> "Recipe":
-        """For the layers that hold these channels of the same image, one each."""
+    def with_channels(self, parts: list[LayerPixels], kept: tuple[int, ...]) -> "Recipe":
+        """For the layers that hold the ``kept`` channels of the same image, one each."""
         assert self.origin is not None
-        pixels, origin = LayerPixels.stacked(parts), self.origin.stacked(channels)
+        pixels, origin = LayerPixels.stacked(parts), self.origin.stacked(kept)
         axes, own = "C" + self.image.axes, self.image
         image = replace(
             described(pixels.levels[0], axes, own.name, own.scale, origin), record=own.record

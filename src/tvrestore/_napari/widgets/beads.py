@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import Container
+from magicgui.widgets import Container, PushButton
 from napari.layers import Image
 
 from ..._job.blur import beads
+from ..._job.files.arrays import suggested_name
 from ..._job.origin import described
 from ..jobs.report import NM
 from ..layers import axes as roles
@@ -17,7 +19,7 @@ from ..layers import result as layers
 from ..layers.recipe import LayerPixels
 from .blur import psf_style
 from .dock import Dock
-from .fields import box_for, fold, one_typed, switch, unfolder
+from .fields import box_for, fold, one_typed, switch, tip, unfolder
 
 
 def _long_axes(layer: Any) -> list[int]:
@@ -31,7 +33,9 @@ class BeadsPanel(Dock):
     purpose = "One channel of a stack of beads."
 
     def __init__(self, napari_viewer: Any) -> None:
+        self._measured: tuple[Any, beads.Measurement] | None = None  # with the name for its file
         super().__init__(napari_viewer)
+        self.save_button.changed.connect(self._save)
         fold(self.more, self.mark)
         self.image.changed.connect(self._adopt)
         self._adopt()
@@ -46,7 +50,19 @@ class BeadsPanel(Dock):
         self.more = unfolder("What else to show.")
         top = Container(widgets=[self.image, self.diameter, self.pixel, self.z_step])
         top.margins = 0, 0, 0, 0
-        return [top], [self.more, self.mark]
+        self.save_button = PushButton(
+            text="Save result…", tooltip=tip("Write the latest PSF, with its voxel size.")
+        )
+        return [top], [self.save_button, self.more, self.mark]
+
+    def set_running(self, running: bool) -> None:
+        super().set_running(running)
+        self.save_button.enabled = self._measured is not None and not running
+
+    def _save(self) -> None:
+        if self._measured is not None:
+            name, found = self._measured
+            self.ask_and_save(name, lambda target, again, job: beads.save(found, target, again))
 
     def _adopt(self) -> None:
         if (layer := self.image.value) is None or layer.rgb:
@@ -73,6 +89,13 @@ class BeadsPanel(Dock):
 
     def _add(self, source: Any, found: beads.Measurement) -> str:
         (psf,), (info,), axes = found.kernels, found.infos, _long_axes(source)
+        origin = origins.origin_of(source)
+        read = () if origin is None else (origin.document.path, *origin.document.members)
+        self._measured = (
+            suggested_name(origin, f"PSF of {source.name}", "psf"),
+            replace(found, inputs=read),
+        )
+        self.set_running(False)
         if self.mark.value:
             spots = [*((place, "") for place in info.used), *info.left_out]
             places = np.zeros((len(spots), source.ndim))

@@ -15,7 +15,7 @@ from .fields import menu, switch, tip
 
 # By function of `tvrestore.psf`: the name of the shape, and the name and first value of its size.
 _SHAPES = {
-    "gaussian": ("Gaussian", "Sigma", 1.5),
+    "gaussian": ("Gaussian", "Size (sigma)", 1.5),
     "disk": ("Out of focus (disk)", "Radius", 3.0),
     "motion": ("Straight motion", "Length", 9.0),
 }
@@ -64,13 +64,13 @@ class BlurControls:
         )
         self.size = _pixels(
             "size",
-            "Sigma",
+            _SHAPES["gaussian"][1],
             "The size of the blur. Sigma is the width of a small spot at half its height, divided "
             "by 2.35. If edges get halos, it is too large.",
             _SHAPES["gaussian"][2],
         )
         self.depth_size = _pixels(
-            "depth_size", "Sigma in z", "The same from slice to slice, counted in slices.", 1.5
+            "depth_size", "Size in z", "The same from slice to slice, counted in slices.", 1.5
         )
         self.angle = FloatSpinBox(name="angle", label="Angle", min=-360, max=360, step=1)
         self.angle.tooltip = tip("The direction of motion, anticlockwise from the horizontal.")

@@ -10,9 +10,9 @@ from .panel import Panel
 from .stack import NONE
 
 OUTSIDE = (
-    "Outside",
-    "What lay outside the picture. 'unknown' is right for any real image and leaves no "
-    "ripples at the edges. 'reflect' and 'wrap' suit simulated blur.",
+    "Beyond edge",
+    "What lay outside the picture. Unknown is right for any real image, and leaves no ripples at "
+    "the edges. The others suit simulated blur.",
 )
 
 

@@ -28,8 +28,8 @@ class DeconvolvePanel(BlurPanel):
             "The level of empty space, with the camera's offset, in the image's own units.",
         ),
         "regularizer": (
-            "Smoothing",
-            "'roughness' keeps spots and filaments. 'tv' favours even regions with sharp edges.",
+            "Specimen",
+            "What the smoothing should keep: fine structures, or even regions such as nuclei.",
         ),
         "boundary": OUTSIDE,
     }

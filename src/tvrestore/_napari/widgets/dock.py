@@ -9,6 +9,7 @@ from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import QFileDialog
 
 from ..._job.files.arrays import names_format
+from ..._job.problems import MENDABLE
 from ..jobs.job import Job, exiting
 from ..jobs.report import explain, notify
 from ..layers import result as layers
@@ -73,7 +74,8 @@ class Dock(Container):
         return [(layer.name, layer) for layer in layers.images(self.viewer)]
 
     def say(self, text: str) -> None:
-        self.status.value = text
+        if text != self.status.value:
+            self.status.value = text
 
     def set_running(self, running: bool) -> None:
         self.run_button.visible = not running
@@ -83,7 +85,7 @@ class Dock(Container):
         """What the controls describe, or None after saying what is wrong with them."""
         try:
             return make()
-        except ValueError as error:
+        except MENDABLE as error:
             self.say(explain(error))
             notify(error)
             return None

@@ -13,6 +13,15 @@ from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
 from ..jobs.report import LABELS
 
+# The words for some values of the solvers' options.
+_CHOICES = {
+    "roughness": "Spots and filaments",
+    "tv": "Even regions with sharp edges",
+    "unknown": "Unknown, as in any real image",
+    "reflect": "A mirror image",
+    "wrap": "The opposite side",
+}
+
 
 def tip(text: str) -> str:
     """A tooltip. Qt wraps the lines of rich text only."""
@@ -124,7 +133,9 @@ class Option:
         parameter = inspect.signature(solver).parameters[name]
         self._default, kind = parameter.default, parameter.annotation
         if typing.get_origin(kind) is Literal:
-            self.control = menu(name, label, tooltip, typing.get_args(kind))
+            self.control = menu(
+                name, label, tooltip, [(_CHOICES.get(a, a), a) for a in typing.get_args(kind)]
+            )
             self.control.value = self._default
         elif kind is bool:
             self.control = switch(name, label, tooltip, self._default)

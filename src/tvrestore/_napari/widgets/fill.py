@@ -11,7 +11,7 @@ from .fields import box_for, menu, one_typed
 from .panel import Panel
 
 _FOUND = [
-    ("Missing values (nodata, NaN)", "missing"),
+    ("Missing pixels", "missing"),
     ("Hot pixels", "bright"),
     ("Hot and dead pixels", "both"),
 ]
@@ -31,12 +31,12 @@ class FillPanel(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.gaps.changed.connect(self._show_what_applies)
-        for control in self.gaps, self.nodata:
+        for control in self.gaps, self.nodata, self.max_gap:
             control.changed.connect(self.option_changed)
 
     def _choices(self, _: Any = None) -> list[tuple[str, Any]]:
         labels = [layer for layer in reversed(self.viewer.layers) if isinstance(layer, Labels)]
-        return [*_FOUND, *((f"Labels: {layer.name}", layer) for layer in labels)]
+        return [*_FOUND, *((f"Painted in: {layer.name}", layer) for layer in labels)]
 
     def first_controls(self) -> list[Any]:
         self.gaps = menu(
@@ -45,8 +45,13 @@ class FillPanel(Panel):
             "What to fill. To choose by hand, add a Labels layer and paint over the gaps.",
             self._choices,
         )
-        self.nodata = box_for("nodata", "The value that marks a pixel as missing.")
-        return [self.gaps, self.nodata]
+        self.nodata = self.form.nodata
+        self.max_gap = box_for(
+            "max_gap",
+            "Wider gaps stay as they are, as does the empty surround of a scene.",
+            "32, or 8 in a volume",
+        )
+        return [self.gaps, self.nodata, self.max_gap]
 
     @property
     def _painted(self) -> Any:
@@ -58,7 +63,6 @@ class FillPanel(Panel):
     def adopted(self) -> None:
         origin = origin_of(self.source)
         nodata = None if origin is None else origin.image.nodata
-        self.nodata.native.setPlaceholderText("only NaN" if nodata is None else f"{nodata:g}")
         can_miss = nodata is not None or (self.source is not None and self.form.dtype.kind == "f")
         if self._painted is None:
             self.gaps.value = "missing" if can_miss else "bright"
@@ -69,7 +73,7 @@ class FillPanel(Panel):
             self.gaps.value = layer
 
     def _show_what_applies(self) -> None:
-        self.nodata.visible = self.gaps.value == "missing"
+        self.max_gap.visible = self.gaps.value == "missing"
 
     def recipe(self) -> Recipe:
         recipe = self.form.recipe()
@@ -77,4 +81,7 @@ class FillPanel(Panel):
             return replace(recipe, holes=self.form.fitting(self._painted))
         if self.gaps.value != "missing":
             return recipe.asking(outliers=self.gaps.value)
-        return recipe.asking(nodata=one_typed(self.nodata))
+        gap = one_typed(self.max_gap)
+        if gap is not None and not (gap >= 1 and gap.is_integer()):
+            raise ValueError(f"{self.max_gap.label} is no width. Type a whole number from 1 on.")
+        return recipe.asking(max_gap=None if gap is None else int(gap))

@@ -10,13 +10,16 @@ from napari.layers import Labels
 
 import tvrestore
 
-from ..._job.origin import described
+from ..._job import numbers
+from ..._job.origin import Image, described
 from ..._job.settings import TASKS, Settings
 from ..jobs.report import LABELS
 from ..layers import axes as roles
 from ..layers.origin import origin_of
 from ..layers.recipe import LayerPixels, Recipe
-from .fields import Option, box_for, menu, switch, typed
+from .channels import ChannelTicks
+from .fields import Option, box_for, menu, one_typed, switch, typed
+from .like import LikeButton
 from .stack import NONE, StackControls
 
 _STOPPING = {
@@ -68,16 +71,25 @@ class Form(Container):
         )
         self.noise = box_for(
             "noise",
-            "The standard deviation of the noise, in the image's own units, if you know it.",
+            "The standard deviation of the noise, in the image's own units, if you know it. "
+            "Or a camera's poisson:GAIN,OFFSET,READ_NOISE, or a radar's speckle:LOOKS.",
         )
+        self.nodata = box_for("nodata", "The value that marks a pixel as missing, such as 0.")
+        self.spacing = box_for(
+            "spacing",
+            "The proportions of a voxel, such as 3, 1, 1 if slices are three pixels apart.",
+            "from the layer's scale",
+        )
+        self.only, self.like = ChannelTicks(), LikeButton()
         self.keep_type = switch(
             "keep_type",
             LABELS["dtype"],
             "Saves memory. Otherwise the result has fractions, on the same scale as the source.",
             False,
         )
-        numbers = [self.weight, self.noise] if smooths else []
-        super().__init__(widgets=[self.joint, self.mask, self.invert, *numbers, self.keep_type])
+        smoothing = [self.like, self.weight, self.noise, self.nodata] if smooths else []
+        marks = [self.only, self.joint, self.mask, self.invert]
+        super().__init__(widgets=[*marks, *smoothing, self.spacing, self.keep_type])
         self.margins = 0, 0, 0, 0
         for control in self.channel, self.mask:
             control.changed.connect(self._show_what_applies)
@@ -105,7 +117,9 @@ class Form(Container):
         rgb = layer is not None and layer.rgb
         self.joint.visible = (rgb or self.channel.value != NONE) and self._can_join
         self.invert.visible = self.mask_layer is not None
-        self.keep_type.visible = layer is not None and self.dtype.kind in "iu" and not rgb
+        self.keep_type.visible = (
+            layer is not None and self.dtype.kind in "iu" and not self._is_picture
+        )
 
     def adopt(self, layer: Any) -> None:
         """Offer what suits a layer, and choose as before, or as its metadata suggests."""
@@ -116,11 +130,18 @@ class Form(Container):
         self.reset_choices()
         if layer is not None:
             origin = origin_of(layer)
+            nodata = None if origin is None else origin.image.nodata
+            self.nodata.native.setPlaceholderText("only NaN" if nodata is None else f"{nodata:g}")
             # A file keeps its type, as on the command line.
             rounds = origin is not None and Settings(function=self._solver).result_type is None
             usual = bool(layer.rgb) and (origin is None or origin.is_photograph), rounds
             self.joint.value, self.keep_type.value = self._switches.get(layer, usual)
         self._show_what_applies()
+
+    @property
+    def _is_picture(self) -> bool:
+        """napari shows colour by its type, so that is kept, unless the peaks would outgrow it."""
+        return bool(self._layer.rgb) and not TASKS[self._solver].counts_photons
 
     @property
     def _can_join(self) -> bool:
@@ -156,13 +177,20 @@ class Form(Container):
         return LayerPixels.of(labels).deferred()
 
     def _result_type(self) -> str:
-        """Integers become the smallest float that holds them all. napari shows colour by type."""
-        if self.dtype.kind in "iu" and (self._layer.rgb or self.keep_type.value):
+        """Integers become the smallest float that holds them all."""
+        if self.dtype.kind in "iu" and (self._is_picture or self.keep_type.value):
             return "input"
         usual = Settings(function=self._solver).result_type
         return usual or (
             "input" if self.dtype.kind == "f" else np.promote_types(self.dtype, "f4").name
         )
+
+    def image(self, pixels: LayerPixels) -> Image:
+        """The layer, with its axes as the controls have them."""
+        layer = self._layer
+        letters = roles.letters(layer, self.axes, self.channel_axis)
+        scale = roles.scale(layer, letters)
+        return described(pixels.levels[0], letters, layer.name, scale, origin_of(layer))
 
     def recipe(self) -> Recipe:
         """The job that the controls describe. Raises `ValueError` if they describe none."""
@@ -171,23 +199,24 @@ class Form(Container):
             raise ValueError("There is no image layer. Open one, or try File > Open Sample.")
         if self.channel_axis in self.axes:
             raise ValueError("Stack and Channels name the same axis. Change one of them.")
-        numbers = {box.name: typed(box) for box in (self.weight, self.noise)}
-        arguments = {name: value for name, value in numbers.items() if value is not None}
+        is_model = ":" in self.noise.value
+        noise = numbers.noise(self.noise.value.strip()) if is_model else typed(self.noise)
+        given = {"weight": typed(self.weight), "noise": noise}
+        arguments = {name: value for name, value in given.items() if value is not None}
         for option in self._own:
             arguments |= option.keyword()
         if self.joint.value and self._can_join and self.channel_axis is not None:
             arguments["channels"] = "joint"
-        pixels, origin = LayerPixels.of(layer), origin_of(layer)
-        letters = roles.letters(layer, self.axes, self.channel_axis)
+        image, spacing = self.image(pixels := LayerPixels.of(layer)), typed(self.spacing)
         settings = Settings(
             function=self._solver,
             arguments=arguments,
-            smooth="".join(letters[axis] for axis in self.axes),
+            smooth="".join(image.axes[axis] for axis in self.axes),
+            spacing=None if spacing is None else tuple(np.ravel(spacing).tolist()),
+            nodata=one_typed(self.nodata),
+            only=self.only.chosen(),
             despike=self.despike.value,
             dtype=self._result_type(),
         )
-        image = described(
-            pixels.levels[0], letters, layer.name, roles.scale(layer, letters), origin
-        )
         region = None if self.mask_layer is None else self.fitting(self.mask_layer)
-        return Recipe(pixels, image, settings, origin, region, self.invert.value)
+        return Recipe(pixels, image, settings, origin_of(layer), region, self.invert.value)

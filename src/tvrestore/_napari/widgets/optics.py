@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from ..._job import channels
 from ..jobs.report import LABELS, NM
 from ..layers import axes as roles
 from ..layers.origin import origin_of
-from .fields import box_for, menu, typed
+from .fields import box_for, is_automatic, menu, typed
 
 _KINDS = [
     ("Widefield", "widefield"),
@@ -41,7 +42,7 @@ class OpticsControls:
         self.na = box_for("na", "The objective's numerical aperture, such as 1.4.", "needed")
         self.immersion = box_for(
             "immersion",
-            "Its refractive index: 1 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil.",
+            "Air, water, glycerol or oil, or a refractive index.",
             "usual for the NA",
         )
         self.emission = box_for("wavelength", "Such as 520 for GFP." + _EACH, "needed")
@@ -53,13 +54,15 @@ class OpticsControls:
             "sheet_thickness", "The light sheet's thickness at half its height.", "needed"
         )
         self.medium = box_for(
-            "medium", "The specimen's refractive index. It needs a Depth.", "as immersion"
+            "medium",
+            "Water, glycerol or oil, or the mounting medium's refractive index. It needs a Depth.",
+            "as immersion",
         )
         self.distance = box_for("depth", "Of the objects, from the coverslip.", "0")
         self.direction = menu(
             "z_direction",
             LABELS["z_direction"],
-            "A Medium and a Depth make the PSF lopsided, so that it matters which way Z runs.",
+            "A sample that is not in its immersion has a lopsided PSF, so the way of Z matters.",
             _DIRECTIONS,
         )
         lens = self.kind, self.na, self.immersion, self.emission
@@ -77,8 +80,9 @@ class OpticsControls:
             self._filled[box.name] = box.value = text
 
     def adopt(self, layers: list[Any]) -> None:
-        """Fill in what the file says of the channels in these layers."""
-        optics = [each for a in layers if (origin := origin_of(a)) for each in origin.image.optics]
+        """Fill in what the file says of the fluorescent channels in these layers."""
+        images = [origin.image for layer in layers if (origin := origin_of(layer))]
+        optics = [each for image in images for each in channels.fluorescent(image)]
         for name in "na", "immersion", "pinhole", "emission", "excitation":
             factor = NM if name in ("emission", "excitation") else 1
             self._fill(getattr(self, name), _text([getattr(each, name) for each in optics], factor))
@@ -115,7 +119,11 @@ class OpticsControls:
             is_stated = control.value in (_AS_STATED, self._filled.get(control.name))
             if is_stated or not self._applies(control, volume):
                 continue
-            value = control.value if control in (self.kind, self.direction) else typed(control)
+            by_name = control in (self.immersion, self.medium) and control.value.strip().isalpha()
+            is_word = control in (self.kind, self.direction) or (
+                by_name and not is_automatic(control)
+            )
+            value = control.value if is_word else typed(control)
             if value is not None and control in (self.emission, self.excitation):
                 value = tuple(a / NM for a in value) if isinstance(value, tuple) else value / NM
             given[control.name] = value

@@ -8,11 +8,16 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, ClassVar
 
+import numpy as np
 from magicgui.widgets import Container, PushButton
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
+from ..._job import channels
 from ..._job.files.arrays import suggested_name
+from ..._job.origin import described
+from ..._job.problems import MENDABLE
+from ..._job.settings import TASKS
 from ..jobs.job import Job
 from ..jobs.report import about_scrolling, explain, found, summary
 from ..jobs.run import RestoredLevels, run
@@ -29,7 +34,7 @@ from .preview import Preview
 from .strength import Strength
 
 _TYPING = 250  # milliseconds without a change, after which the preview takes it up
-_LABEL_WIDTH = 6.4  # ems
+_LABEL_WIDTH = 7.2  # ems
 _LAYER_CHANGES = {
     *("data", "paint", "scale", "rotate", "shear", "translate", "affine", "units", "axis_labels")
 }
@@ -115,13 +120,26 @@ class Panel(Dock):
 
     def whole_recipe(self) -> Recipe:
         """For all of `sources`, as one image."""
-        recipe, sources = self.recipe(), self.sources()
+        like, sources = self.form.like.like, self.sources()
+        recipe = self.recipe() if like is None else self.form.recipe()
         if self.source in _runs:
             previous = json.dumps(_runs[self.source].record())
             recipe = replace(recipe, image=replace(recipe.image, record=previous))
+        if len(sources) > 1:
+            parts = [*map(LayerPixels.of, sources)]
+            recipe = recipe.with_channels(parts, (*map(_channel, sources),))
+        return recipe if like is None else recipe.like(like)
+
+    def _shown_recipe(self) -> Recipe:
+        """For the chosen layer alone."""
+        whole, sources = self.whole_recipe(), self.sources()
         if len(sources) == 1:
-            return recipe
-        return recipe.with_channels([*map(LayerPixels.of, sources)], (*map(_channel, sources),))
+            return whole
+        settings = channels.alone(whole.settings, whole.image, sources.index(self.source))
+        own = self.form.recipe()
+        return replace(
+            whole, pixels=own.pixels, image=own.image, origin=own.origin, settings=settings
+        )
 
     def inputs(self) -> list[Any]:
         """The layers that the recipe reads."""
@@ -181,7 +199,8 @@ class Panel(Dock):
         choice = Container(widgets=[self.image])
         smoothing = [self.form.despike, self.strength] if self.smooths else []
         stack = [self.all_channels, self.form.depth, self.form.channel]
-        top = Container(widgets=[*stack, *self.first_controls(), *smoothing])
+        self._asked = self.first_controls()
+        top = Container(widgets=[*stack, *self._asked, *smoothing])
         for container in choice, top, self.form:
             align(container, _LABEL_WIDTH)
         outputs = Container(
@@ -209,7 +228,23 @@ class Panel(Dock):
         self.plan.visible = layer is not None
         if layer is not None:
             self.plan.value = sentence(layer, form.axes, form.channel_axis, len(self.sources()))
+        form.only.offer(self._channels(), TASKS[self.solver].counts_photons)
+        for control in self._asked:
+            control.enabled = form.like.like is None
         self.layout_changed()
+
+    def _channels(self) -> Any:
+        """The image whose channels can be chosen among."""
+        sources = self.sources()
+        if len(sources) > 1 and (origin := origins.origin_of(self.source)) is not None:
+            pixels = self.form.image(LayerPixels.of(self.source))
+            kept = (*map(_channel, sources),)
+            return described(
+                np.broadcast_to(0, (len(kept), *pixels.shape)),
+                "C" + pixels.axes,
+                origin=origin.stacked(kept),
+            )
+        return self.form.image(LayerPixels.of(self.source)) if sources else None
 
     def _on_all_channels(self) -> None:
         self.adopted()
@@ -300,10 +335,8 @@ class Panel(Dock):
             self.preview.stop()
             return
         try:
-            sources = self.sources()
-            recipe = self.recipe().of_channel(sources.index(self.source), len(sources))
-            self.preview.start(self.source, recipe, self.strength.factor)
-        except ValueError as error:
+            self.preview.start(self.source, self._shown_recipe(), self.strength.factor)
+        except MENDABLE as error:
             self.preview.stop()
             self.say(explain(error))
 
@@ -336,7 +369,8 @@ class Panel(Dock):
     def _add_all(self, sources: list[Any], views: list[View], result: RestoredLevels) -> str:
         for index, source in enumerate(sources):
             layer = self._new_layer(source, result, index if len(sources) > 1 else None)
-            if result.call.settings.task.counts_photons:
+            is_copied = len(sources) > 1 and index in result.call.image.copied
+            if result.call.settings.task.counts_photons and not is_copied:
                 layers.fit_limits(layer, views if result.recipe.lazy else None)
             _runs[layer] = result
             layers.uncover(self.viewer, source)
@@ -358,7 +392,7 @@ class Panel(Dock):
         record = {"call": script, "source": source.name, "version": version("tvrestore")}
         metadata = {**source.metadata, layers.KEY: record | tuned}
         if (origin := origins.origin_of(source)) is not None:
-            metadata[origins.KEY] = origins.mark(origin)
+            metadata.setdefault(origins.KEY, origins.mark(origin))
         return layers.like(
             source,
             levels if source.multiscale else levels[0],

@@ -1,5 +1,6 @@
 """The one job of a widget that has a progress bar and Cancel."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,10 +10,11 @@ from qtpy.QtCore import QTimer
 from ..._job.cache import is_compiling
 from ..._job.remarks import Note
 from ..jobs.job import Job
-from ..jobs.report import COMPILING, explain, notify
+from ..jobs.report import COMPILING, explain, notify, time_left
 from .fields import tip
 
 _POLL = 20  # milliseconds between looks at a job
+_SETTLED = 2.0, 0.01  # the seconds and the share of a job from which its pace is judged
 
 
 class Task:
@@ -28,7 +30,7 @@ class Task:
         self._job: Job | None = None
         self._finish: Callable[[Any], str] = str
         self._told: list[str] = []
-        self._text, self._compiling = "", False
+        self._text, self._since = "", (0.0, 0.0)
 
     @property
     def running(self) -> bool:
@@ -36,7 +38,7 @@ class Task:
 
     def start(self, work: Callable[[Job], Any], finish: Callable[[Any], str], text: str) -> None:
         """``text`` is shown meanwhile, and then what ``finish`` makes of the job's value."""
-        self._text, self._compiling = text, False
+        self._text, self._since = text, (time.monotonic(), 0.0)
         self._say(text)
         self._job, self._finish, self._told = Job(work), finish, []
         self.progress.value = 0
@@ -62,13 +64,22 @@ class Task:
                 if not isinstance(remark, Note):
                     notify(remark)
 
+    def _meanwhile(self, fraction: float) -> str:
+        """The pace is taken from the end of the compiling."""
+        now = time.monotonic()
+        if is_compiling():
+            self._since = now, fraction
+            return COMPILING
+        seconds, share = now - self._since[0], fraction - self._since[1]
+        if seconds < _SETTLED[0] or share < _SETTLED[1] or fraction >= 1:
+            return self._text
+        return f"{self._text} {time_left(seconds * (1 - fraction) / share)}"
+
     def _watch(self) -> None:
         if (job := self._job) is None:
             return
         self.progress.value = int(100 * job.fraction)
-        if (compiling := is_compiling()) != self._compiling:
-            self._compiling = compiling
-            self._say(COMPILING if compiling else self._text)
+        self._say(self._meanwhile(job.fraction))
         done, finish = job.done, self._finish
         self._tell(job.remarks.copy())
         if done:
