@@ -55,7 +55,7 @@ def test_a_folder_may_still_be_named_by_a_number(folder):
 def test_a_decimal_comma_in_a_psf_is_pointed_out():
     quick = "--weight", 2, "--eps", 0, "--max-iter", 1
     outcome = succeed("deblur", "in.npy", "out.npy", "--psf", "gaussian:1,5", *quick)
-    assert any("write 1.5" in each for each in outcome.files[0]["notes"])
+    assert any("write 1.5" in each for each in outcome.files[0]["warnings"])
 
 
 def test_a_noise_model_is_recorded_with_all_its_fields():
