@@ -55,6 +55,16 @@ def test_another_input_gets_the_earlier_weight_unless_one_is_given():
     assert own.settings["info"]["weight"][0] > 2 * info["weight"][0]
 
 
+def test_padding_that_only_the_later_image_has_is_left_alone():
+    line = "--psf", "gaussian:1", "--eps", 0, "--max-iter", 3
+    tifffile.imwrite("full.tif", values := counts((96, 96)) + 500)
+    values[:, :32] = 0
+    tifffile.imwrite("padded.tif", values)
+    succeed("deconvolve", "full.tif", "a.tif", *line)
+    succeed("deconvolve", "padded.tif", "b.tif", "--like", "a.tif")
+    assert not tifffile.imread("b.tif")[:, :32].any()
+
+
 def test_a_dimmer_sample_keeps_its_own_background():
     line = "--psf", "gaussian:1", "--eps", 0, "--max-iter", 3
     tifffile.imwrite("bright.tif", counts() + 500)

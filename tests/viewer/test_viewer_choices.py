@@ -136,6 +136,7 @@ def test_the_reader_gives_a_large_image_its_stored_pyramid(tmp_path, name, monke
     with tifffile.TiffWriter(tmp_path / "a.ome.tif") as file:
         file.write(fine, subifds=1, tile=(32, 32), compression="zlib")
         file.write(fine[::2, ::2], subfiletype=1, tile=(32, 32), compression="zlib")
+    monkeypatch.setattr("tvrestore._io.zarr.ome._SMALLEST_LEVEL", 32)
     succeed("denoise", tmp_path / "a.ome.tif", tmp_path / "a.ome.zarr", "--weight", 0)
     place = {"crs": "EPSG:32633", "transform": rasterio.Affine.scale(9), "dtype": "uint16"}
     with rasterio.open(tmp_path / "scene.tif", "w", "GTiff", 96, 64, 1, **place) as scene:

@@ -14,6 +14,7 @@ import tvrestore
 from .._io.image import Image
 from .._io.pixels import Piece, Pixels, Window, Wrapped, extent, whole
 from .._io.validity import Measured
+from .._warnings import heard
 from . import channels, despike, mask, record, roles
 from .blur.microscope import ComputedPsf
 from .gaps import Filling
@@ -99,6 +100,9 @@ class Call:
                 self.counts |= {} if count is None else {"outliers": count}
             self.filling = self._filling(outliers) if self.settings.task.fills else None
         self.given = self.given if self.filling is None else self.filling.pixels
+        was_measured = self.stated_noise is None or isinstance(self.settings.weight, str)
+        if "noise" in self.settings.tuned and was_measured:
+            self.keywords["noise"] = self._with_own_padding(self.keywords["noise"])
 
     def _check_weight(self) -> None:
         weight, dtype = self.settings.weight, self.pixels.dtype
@@ -127,6 +131,18 @@ class Call:
                 keywords[name] = channels.for_restored(value, image)
         spacing = tuple(image.smoothed[image.axes[axis]] for axis in keywords["axes"])
         return keywords | {"spacing": spacing, "dtype": self.dtype.name}
+
+    def _with_own_padding(self, noise: Any) -> Any:
+        """Another image's noise models, with the values that mean padding or saturation here."""
+        image: Any = self.given if self.tiled else self.given[whole(self.given.shape)]
+        with heard(lambda remark: None), refusals_as(Failed):
+            own = record.as_list(tvrestore.estimate_noise(image, **roles.keywords(self.image)))
+        models = noise if isinstance(noise, tuple) else (noise,) * len(own)
+        if len(models) != len(own):
+            return noise  # which the function refuses
+        pairs = zip(models, own, strict=True)
+        models = tuple(replace(model, unmeasured=found.unmeasured) for model, found in pairs)
+        return models[0] if self.image.channel_axis is None else models
 
     def _filling(self, outliers: despike.Outliers) -> Filling:
         settings = self.settings

@@ -81,6 +81,12 @@ def tuned(info: Mapping[str, Any]) -> dict[str, Any]:
     return {name: each[0] if len(each) == 1 else each for name, each in found.items()}
 
 
+def _stated(used: Mapping[str, Any]) -> dict[str, Any]:
+    """A channel's optics, without those that were only assumed."""
+    assumed = used.get("assumed", ())
+    return {name: None if name in assumed else used.get(name) for name in ("channel", *OPTICS)}
+
+
 @dataclass(frozen=True)
 class _Earlier:
     """One image's record, in the types of settings."""
@@ -111,10 +117,7 @@ class _Earlier:
             str(found["axes"]),
             dict(zip(found["smooth"], map(float, found["spacing"]), strict=True)),
             _value(found["nodata"]),
-            [
-                {name: each.get(name) for name in ("channel", *OPTICS)}
-                for each in found.get("optics", ())
-            ],
+            [_stated(each) for each in found.get("optics", ())],
         )
 
     def _axes(self, image: Image) -> str | None:
@@ -145,10 +148,11 @@ class _Earlier:
         return found
 
     def microscope(self, image: Image) -> dict[str, Any]:
-        """The optics that were used. The voxel is this image's own, if it states one."""
+        """The optics that were used. The voxel and the way of Z are this image's, if it has them."""
         found = {name: tuple(each[name] for each in self.optics) for name in OPTICS}
         found = {name: each[0] if len({*each}) == 1 else each for name, each in found.items()}
         own = [name for name, axis in _VOXEL.items() if micrometres(image, axis)]
+        own += ["z_direction"] if any(each.z_direction for each in image.optics) else []
         kept = (name for name in found if name in self.given or name not in own)
         return {name: found[name] for name in kept if found[name] is not None}
 

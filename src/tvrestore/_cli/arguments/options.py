@@ -85,13 +85,13 @@ VOXEL = (
     Option("pixel_size", float, "UM", "The size of a pixel in the specimen."),
     Option("z_step", float, "UM", "The step between planes."),
 )
-_KINDS = f"The microscope, or one for each channel: {', '.join(values.KINDS)}."
+_KINDS = "The kind of microscope, or one for each channel."
 _IMMERSION = "1.0 for air, 1.33 for water, 1.47 for glycerol, 1.515 for oil."
 _DIRECTION = (
     "Whether the planes go away from the coverslip or towards it, if the file does not say."
 )
 OPTICS = (
-    Option("kind", str, "KIND", _KINDS, parse=values.kinds),
+    Option("kind", str, f"[{'|'.join(values.KINDS)}]", _KINDS, parse=values.kinds),
     Option("na", float, "NA", "The objective's numerical aperture."),
     _for_channels(
         "wavelength", "UM", "The emission, such as 0.52, or one for each channel: 0.46,0.52."

@@ -9,12 +9,14 @@ from napari.utils import notifications
 
 import tvrestore
 
+from ..._job import channels
 from ..._job.call import Call
 from ..._job.problems import MENDABLE, Incomplete
 from ..._job.remarks import Setting, Wording, worded
 
 COMPILING = "Compiling for this computer. That takes some seconds, and only the first time."
 NM = 1000  # in a micrometre
+_MAX_NAMES = 8  # of channels
 
 # The label of each setting's control. What follows a comma is its unit.
 LABELS = {
@@ -112,6 +114,10 @@ def summary(call: Call, info: tvrestore.Info) -> str:
     lines = (
         [f"Hot and dead pixels: {call.counts['outliers']:,}"] if "outliers" in call.counts else []
     )
+    if all(names := [channels.names(call.image)[at] for at in call.pixels.channels]):
+        lines.insert(
+            0, f"For {', '.join(names[:_MAX_NAMES])}{' and more' if names[_MAX_NAMES:] else ''}"
+        )
     if info.noise is not None:
         varies = not all(model.is_constant for model in _each(info.noise))
         lines.append(f"Noise: {_figures(found(info)['noise'])}" + " (more where brighter)" * varies)

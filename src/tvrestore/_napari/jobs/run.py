@@ -31,6 +31,12 @@ class RestoredLevels:
     script: str
     asked: dict[str, Any]  # what the strength changed
 
+    @property
+    def channels(self) -> list[int]:
+        """Of layers that were stacked as channels, those that were restored."""
+        image = self.call.image
+        return list(range(image.shape[0])) if image.channel_axis else self.call.pixels.channels
+
     def _stored(self) -> Any:
         image = replace(self.call.image, pixels=described(self.levels[0], "").pixels)
         return image if self.recipe.origin is None else self.recipe.origin.as_stored(image)

@@ -19,7 +19,7 @@ from ..layers import result as layers
 from ..layers.recipe import LayerPixels
 from .blur import psf_style
 from .dock import Dock
-from .fields import box_for, fold, one_typed, switch, tip, unfolder
+from .fields import align, box_for, fold, one_typed, switch, tip, unfolder
 
 
 def _long_axes(layer: Any) -> list[int]:
@@ -50,6 +50,7 @@ class BeadsPanel(Dock):
         self.more = unfolder("What else to show.")
         top = Container(widgets=[self.image, self.diameter, self.pixel, self.z_step])
         top.margins = 0, 0, 0, 0
+        align(top)
         self.save_button = PushButton(
             text="Save result…", tooltip=tip("Write the latest PSF, with its voxel size.")
         )
@@ -96,22 +97,26 @@ class BeadsPanel(Dock):
             replace(found, inputs=read),
         )
         self.set_running(False)
-        if self.mark.value:
+        plane = axes[-2:]
+        if self.mark.value:  # in the plane, so that each ring is seen from every slice
             spots = [*((place, "") for place in info.used), *info.left_out]
-            places = np.zeros((len(spots), source.ndim))
-            places[:, axes] = [place for place, _ in spots]
             self.viewer.add_points(
-                places,
+                [place[-2:] for place, _ in spots],
                 name=f"beads of {source.name}",
                 features={"left out": [reason for _, reason in spots]},
                 border_color=["red" if reason else "lime" for _, reason in spots],
                 face_color="transparent",
-                out_of_slice_display=True,
-                scale=source.scale,
-                translate=source.translate,
-                units=source.units,
+                scale=source.scale[plane],
+                translate=source.translate[plane],
+                units=[source.units[axis] for axis in plane],
             )
+        # It lies beside the beads, with its focus in their middle slice.
+        start = (np.take(source.data.shape, axes) - psf.shape) // 2
+        start[-1] = source.data.shape[axes[-1]]
+        beside = source.translate[axes] + start * source.scale[axes]
+        style = psf_style(psf, source, axes)
         layers.insert(
-            self.viewer, Image(psf, name=f"PSF of {source.name}", **psf_style(psf, source, axes))
+            self.viewer, Image(psf, name=f"PSF of {source.name}", translate=beside, **style)
         )
+        self.viewer.reset_view()
         return f"{info} {'µm' if found.spacing else 'pixels'}"

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
 from ..jobs.report import LABELS
 
+_LABEL_WIDTH = 7.2  # ems
 # The words for some values of the solvers' options.
 _CHOICES = {
     "roughness": "Spots and filaments",
@@ -91,12 +92,12 @@ def fold(button: Any, options: Any) -> None:
     toggle()
 
 
-def align(container: Any, width: float) -> None:
-    """Make the labels ``width`` ems wide. napari's style sheet overrides magicgui's own widths."""
+def align(container: Any) -> None:
+    """Make the labels equally wide. napari's style sheet overrides magicgui's own widths."""
     for control in container:
         row = control.native.parent()
         if row is not container.native:
-            row.findChild(QLabel).setStyleSheet(f"min-width: {width}em")
+            row.findChild(QLabel).setStyleSheet(f"min-width: {_LABEL_WIDTH}em")
 
 
 def is_automatic(box: Any) -> bool:

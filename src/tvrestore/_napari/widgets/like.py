@@ -20,7 +20,6 @@ class LikeButton(PushButton):
     def __init__(self) -> None:
         super().__init__(
             name="like",
-            label=LABELS["like"],
             tooltip=tip(
                 "Take the method, the blur, the noise and the weight from a saved result, so that "
                 "a treated sample is processed as its control was."
@@ -32,7 +31,7 @@ class LikeButton(PushButton):
 
     def _describe(self) -> None:
         name = "" if self.like is None else self.like.path.name[-_MAX_NAME:].replace("&", "&&")
-        self.text = f"{name}  ✕" if name else "Choose a saved result…"
+        self.text = f"{LABELS['like']} {name}  ✕" if name else f"{LABELS['like']} a saved result…"
 
     def _toggle(self, _: Any = None) -> None:
         if self.like is not None:

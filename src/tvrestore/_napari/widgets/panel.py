@@ -34,7 +34,6 @@ from .preview import Preview
 from .strength import Strength
 
 _TYPING = 250  # milliseconds without a change, after which the preview takes it up
-_LABEL_WIDTH = 7.2  # ems
 _LAYER_CHANGES = {
     *("data", "paint", "scale", "rotate", "shear", "translate", "affine", "units", "axis_labels")
 }
@@ -162,7 +161,7 @@ class Panel(Dock):
         """Take over the solver of another panel, with its options."""
         with self.form.changed.blocked():
             self.form.use(method.solver, method.own)
-        align(self.form, _LABEL_WIDTH)
+        align(self.form)
         self.preview.side = method.preview_side
 
     def around(self) -> tuple[list[Any], list[Any]]:
@@ -202,7 +201,7 @@ class Panel(Dock):
         self._asked = self.first_controls()
         top = Container(widgets=[*stack, *self._asked, *smoothing])
         for container in choice, top, self.form:
-            align(container, _LABEL_WIDTH)
+            align(container)
         outputs = Container(
             widgets=[self.save_button, self.copy_button], layout="horizontal", labels=False
         )
@@ -369,7 +368,8 @@ class Panel(Dock):
     def _add_all(self, sources: list[Any], views: list[View], result: RestoredLevels) -> str:
         for index, source in enumerate(sources):
             layer = self._new_layer(source, result, index if len(sources) > 1 else None)
-            is_copied = len(sources) > 1 and index in result.call.image.copied
+            is_copied = len(sources) > 1 and index not in result.channels
+            layer.name = f"{source.name} {'copied' if is_copied else self.suffix}"
             if result.call.settings.task.counts_photons and not is_copied:
                 layers.fit_limits(layer, views if result.recipe.lazy else None)
             _runs[layer] = result
@@ -383,12 +383,9 @@ class Panel(Dock):
         levels, script, tuned = result.levels, result.script, found(result.info)
         if channel is not None:
             levels, script = [a[channel] for a in levels], f"{script}result = result[{channel}]\n"
-            restored = result.call.pixels.channels
-            if result.call.image.axes[result.call.image.channel_axis or 0] == "C":
-                tuned = {
-                    k: v and dict(zip(restored, v, strict=True)).get(channel)
-                    for k, v in tuned.items()
-                }
+            if not source.rgb:
+                at = result.channels.index(channel) if channel in result.channels else None
+                tuned = {k: None if None in (at, each) else each[at] for k, each in tuned.items()}
         record = {"call": script, "source": source.name, "version": version("tvrestore")}
         metadata = {**source.metadata, layers.KEY: record | tuned}
         if (origin := origins.origin_of(source)) is not None:
@@ -396,7 +393,6 @@ class Panel(Dock):
         return layers.like(
             source,
             levels if source.multiscale else levels[0],
-            name=f"{source.name} {self.suffix}",
             metadata=metadata,
             cache=False,  # a lazy result keeps its own tiles
         )
@@ -408,7 +404,13 @@ class Panel(Dock):
     def _save(self) -> None:
         layer = self._result()
         result = _runs[layer]
-        name = suggested_name(result.recipe.origin, layer.name, layer.name.split()[-1])
+        words = [
+            each.name.split()[-1]
+            for each in layers.images(self.viewer)
+            if _runs.get(each) is result
+        ]
+        suffix = next((word for word in words if word != "copied"), self.suffix)
+        name = suggested_name(result.recipe.origin, layer.name, suffix)
         self.ask_and_save(name, result.save)
 
     def leave(self, for_good: bool) -> None:

@@ -4,6 +4,7 @@ import weakref
 from typing import Any
 
 from ..layers import axes as roles
+from ..layers.origin import origin_of
 from .fields import menu
 
 NONE = -1  # in a list of axes or layers
@@ -43,7 +44,7 @@ class StackControls:
         axes = self.sliders()
         if len(axes) == 1:
             return [("Slice by slice", NONE), ("As a volume", axes[0])]
-        volumes = [(f"As a volume along {roles.describe(self._layer, a)}", a) for a in axes]
+        volumes = [(f"Volume along {self._layer.axis_labels[a]}", a) for a in axes]
         return [("Slice by slice", NONE), *volumes]
 
     def _channel_choices(self, _: Any = None) -> list[tuple[str, int]]:
@@ -84,7 +85,8 @@ class StackControls:
                 box.reset_choices()
                 box.value = value
         self.depth.visible = bool(self.sliders())
-        self.channel.visible = bool(self.sliders()) and not layer.rgb
+        is_one_channel = (origin := origin_of(layer)) is not None and origin.channels is not None
+        self.channel.visible = bool(self.sliders()) and not (layer.rgb or is_one_channel)
 
     def choose_depth(self) -> None:
         """Take the stack as a volume along its likeliest axis."""
