@@ -173,3 +173,9 @@ def test_rounding_that_undoes_the_work_is_pointed_out():
     line = "denoise", "heights.tif", "out.tif", "--method", "high-order", "--overwrite"
     assert "Pass --dtype float32" in succeed(*line).err
     assert succeed(*line, "--dtype", "float32").err == ""
+
+
+def test_terraces_that_pass_for_a_drawing_get_the_whole_remedy():
+    tifffile.imwrite("heights.tif", (np.indices((64, 64)).sum(0) // 20).astype("int16"))
+    said = succeed("denoise", "heights.tif", "out.tif").err
+    assert "Pass --weight" in said and "--dtype float32" in said

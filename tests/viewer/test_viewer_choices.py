@@ -83,6 +83,32 @@ def test_gaps_are_filled_up_to_a_width_and_counted(user):
     assert np.isfinite(user.run(panel).data).all()
 
 
+@pytest.mark.parametrize("task", ["denoise", "inpaint"])
+def test_a_mask_band_counts_as_on_the_command_line(user, tmp_path, task):
+    valid = np.ones((40, 48), bool)
+    valid[10:13, 5:40] = False
+    place = {"crs": "EPSG:32633", "transform": rasterio.Affine.scale(9), "dtype": "uint16"}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 48, 40, 1, **place) as scene:
+        scene.write(np.where(valid, counts(), 9000), 1)
+        scene.write_mask(valid)
+    user.open_file(tmp_path / "a.tif")
+    panel = user.open("Fill gaps" if task == "inpaint" else "Denoise by plain TV")
+    user.run(panel)
+    user.save(panel, tmp_path / "b.tif")
+    succeed(task, tmp_path / "a.tif", tmp_path / "c.tif")
+    with rasterio.open(tmp_path / "b.tif") as ours, rasterio.open(tmp_path / "c.tif") as theirs:
+        same(ours.read(), theirs.read())
+        same(ours.read_masks(1) > 0, valid | (task == "inpaint"))
+
+
+def test_a_layer_without_a_file_is_saved_in_the_working_folder(user, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    user.viewer.add_image(support.picture())
+    layer = user.run(panel := user.open())
+    user.save(panel, tmp_path / "a.ome.tif")
+    same(tifffile.imread("a.ome.tif"), layer.data)
+
+
 def test_the_time_left_follows_from_the_pace(qapp):
     task, clock = Task(print, print), "tvrestore._napari.widgets.task.time.monotonic"
     task._text, task._since = "Working.", (100.0, 0.1)

@@ -27,19 +27,17 @@ def kept_open(path: Path, part: Hashable, opener: Callable[[ExitStack], Any]) ->
 
 
 def release() -> None:
-    """Close them all."""
-    while _open:
-        for stack, _ in list(_open.popitem()[1].values()):
+    """Close those of this thread and of the threads that have ended. Others may be reading."""
+    busy = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
+    for thread in _open.copy().keys() - busy:
+        for stack, _ in _open.pop(thread, {}).values():
             stack.close()
 
 
 @contextmanager
 def released() -> Iterator[None]:
-    """Afterwards, close those of this thread and of the threads that have ended."""
+    """`release` them afterwards."""
     try:
         yield
     finally:
-        busy = {thread.ident for thread in threading.enumerate()} - {threading.get_ident()}
-        for thread in _open.copy().keys() - busy:
-            for stack, _ in _open.pop(thread, {}).values():
-                stack.close()
+        release()

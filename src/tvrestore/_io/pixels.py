@@ -45,7 +45,7 @@ class Pixels:
     A window is a slice for each axis, without a step. It comes back in the machine's byte order.
     """
 
-    masks = False  # whether a file marks missing pixels apart from their values
+    masks = False  # whether a window may come as a masked array
 
     def __init__(self, shape: Sequence[int], dtype: Any, chunks: Shape | None = None) -> None:
         self.shape = tuple(map(int, shape))
@@ -112,6 +112,7 @@ class Arranged(Pixels):
         chunks = source.chunks and arranged(source.chunks)
         super().__init__(arranged(source.shape), source.dtype, chunks)
         self._source, self._order, self._at = source, tuple(order), dict(at or {})
+        self.masks = source.masks
 
     def read(self, window: Window) -> NDArray[Any]:
         parts = {a: part for a, part in zip(self._order, window, strict=True) if a is not None}

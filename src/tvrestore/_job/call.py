@@ -21,7 +21,7 @@ from .gaps import Filling
 from .light import Light, is_faint
 from .plan import Plan
 from .problems import Failed, refusals_as
-from .remarks import note_that, warn_that
+from .remarks import Message, note_that, warn_that
 from .settings import TUNED
 from .tiles import Compute
 
@@ -117,12 +117,8 @@ class Call:
             )
 
     def _keywords(self) -> dict[str, Any]:
-        image = self.image
-        keywords = {
-            "weight": self.settings.weight,
-            **self.settings.arguments,
-            **self.settings.tuned,
-        }
+        image, settings = self.image, self.settings
+        keywords = {"weight": settings.weight, **settings.arguments, **settings.tuned}
         keywords |= roles.keywords(image)
         if image.channel_axis is None:
             keywords.pop("channels", None)  # a folder may mix grey and colour
@@ -191,12 +187,13 @@ class Call:
             result, info = self.solve_part(everything, self.read(everything), advance, **tuned)
         self._faint = bool(np.any(info.weight)) and is_faint(info.noise)
         idle = isinstance(self.settings.weight, str) and not np.any(info.weight)
-        where = " in the image that it is treated like" if self.settings.tuned else ""
         busy = self.filling or self.counts.get("outliers") or self.settings.task.counts_photons
         if idle and not busy:
+            finer = Message(" To smooth out steps of 1, also {dtype:give}.", dtype="float32")
             note_that(
-                "no noise was found{0}, so the image is unchanged. {weight:Give} to smooth it.",
-                where,
+                "no noise was found{0}, so the image is unchanged. {weight:Give} to smooth it.{1}",
+                " in the image that lends its settings" if self.settings.tuned else "",
+                "" if self.dtype.kind == "f" else finer,
             )
         return result, info
 

@@ -148,7 +148,7 @@ class _Earlier:
         return found
 
     def microscope(self, image: Image) -> dict[str, Any]:
-        """The optics that were used. The voxel and the way of Z are this image's, if it has them."""
+        """The optics that were used. An image keeps the voxel and the way of Z that it states."""
         found = {name: tuple(each[name] for each in self.optics) for name in OPTICS}
         found = {name: each[0] if len({*each}) == 1 else each for name, each in found.items()}
         own = [name for name, axis in _VOXEL.items() if micrometres(image, axis)]

@@ -78,6 +78,14 @@ class Origin:
         """For arrays of one channel each, like this one, that are stacked along a first axis."""
         return replace(self, order=(self.image.axes.index("C"), *self.order), channels=channels)
 
+    def stored(self) -> Pixels | None:
+        """The file's pixels as the array has them, unless it has several channels but not all."""
+        image = self.document.images[self.index]
+        if self.channels is None or len(self.channels) == image.length("C"):
+            return Arranged(image.pixels, self.order)
+        at = {image.axes.index("C"): self.channels[0]}
+        return Arranged(image.pixels, self.order, at) if len(self.channels) == 1 else None
+
     def _back(self) -> list[int | None]:
         axes = range(len(self.image.axes))
         return [self.order.index(axis) if axis in self.order else None for axis in axes]
@@ -160,6 +168,8 @@ def candidates(
 class _MaskedLike(Pixels):
     """Values with the mask of their file's pixels, wherever they still equal those."""
 
+    masks = True
+
     def __init__(self, values: Pixels, stored: Pixels) -> None:
         super().__init__(values.shape, values.dtype, values.chunks)
         self._values, self._stored = values, stored
@@ -187,8 +197,8 @@ def described(
             else image
         )
     own, pixels = origin.image, image.pixels
-    if own.pixels.masks and origin.channels is None:
-        pixels = _MaskedLike(pixels, Arranged(own.pixels, origin.order))
+    if own.pixels.masks and (stored := origin.stored()) is not None:
+        pixels = _MaskedLike(pixels, stored)
     image = replace(
         image, pixels=pixels, nodata=own.nodata, software=own.software, record=own.record
     )

@@ -145,8 +145,9 @@ COMMON = (
     "regularizer",
 )
 _SET_BY_THE_JOB = "image", "holes", "channel_axis", "preserve_range", "callback", "return_info"
+_INTERNAL = {"function", "arguments", "tuned", "tuned_on", "optics", "outliers", "region"}
 # All that has an option of its own on the command line.
-OPTIONS = {*COMMON, *OPTICS, *(each.name for each in (*fields(Settings), *fields(Delivery)))}
+OPTIONS = {*COMMON, *OPTICS, *(a.name for a in (*fields(Settings), *fields(Delivery)))} - _INTERNAL
 
 
 def own_keywords(function: str) -> list[str]:

@@ -39,6 +39,7 @@ class Decoded(Wrapped):
         self.dtype = cf.meant_dtype(array.attrs, array.dtype)
         self._others = markers(array)[1:]  # the first is the image's nodata
         self._low, self._high = cf.valid_range(array.attrs, array.dtype)
+        self.masks = bool(self._others or np.isfinite([self._low, self._high]).any())
 
     def read(self, window: Window) -> NDArray[Any]:
         values = super().read(window).astype(self.dtype, copy=False)

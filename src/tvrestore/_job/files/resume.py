@@ -1,6 +1,7 @@
 """Whether an output that exists is the one that a run would write."""
 
 import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,8 @@ def _is_made_with(found: like.Record, settings: Settings) -> bool:
 
 def fault(job: FileJob, source: Document, settings: list[Settings]) -> str | None:
     """Why an output cannot be kept. One that has its name is whole, as it got that last."""
-    if max(map(_changed, (job.source, *source.members))) > _changed(job.target):
+    # An instrument's clock may be ahead, which tells nothing.
+    if _changed(job.target) < max(map(_changed, (job.source, *source.members))) <= time.time():
         return "is older than its input"
     if formats.output_kind(source, job.target) in WITHOUT_RECORD:
         return None

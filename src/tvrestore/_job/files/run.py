@@ -112,7 +112,8 @@ class _Run:
         if finished and (job.picture is None or job.picture.exists()):
             entry.update(skipped=True, images=[])
         else:
-            overwrite = self.delivery.overwrite or finished  # then only its picture is lacking
+            # An output that lacks only its picture is written again, if it is known to be ours.
+            overwrite = self.delivery.overwrite or (finished and bool(resume.recorded(job.target)))
             for target in filter(None, (job.target, job.picture)):
                 check_free(target, overwrite)
             plans = [plan(*pair, self.blur) for pair in zip(images, settings, strict=True)]

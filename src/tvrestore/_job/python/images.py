@@ -11,7 +11,7 @@ from ..._checks import flag, integer, shown
 from ..._io import formats, saving
 from ..._io.image import OF_VENDORS, Document, Image, Kind, checked, unlabelled
 from ..._io.pixels import Wrapped
-from ..._io.problems import BadInput, warn
+from ..._io.problems import BadInput, note, warn
 from ..._io.staging import Inputs
 from ..._warnings import heard
 from .. import record
@@ -53,6 +53,8 @@ def open_image(path: PathLike, *, series: int | str = 0) -> Any:
             raise ValueError(
                 f"{shown('series', series)} is not in {path}. Pass 0 to {len(found) - 1}{known}."
             )
+        if (image := document.images[found[at]]).pixels.masks and image.nodata is None:
+            note(f"{path} may mask some pixels. The array has their stored values, and no mask.")
         return as_array(document, found[at])
 
 

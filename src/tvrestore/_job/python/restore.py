@@ -249,9 +249,7 @@ def restore_file(
     >>> round(record["files"][0]["images"][0]["settings"]["info"]["noise"][0]["sigma"])
     5
     """
-    options = {
-        k: v for k, v in locals().items() if k in OPTIONS and k not in ("function", "arguments")
-    }
+    options = {name: value for name, value in locals().items() if name in OPTIONS}
     name = _function_name(function)
     given = {k: v for k, v in options.items() if v is not None and v is not False} | arguments
     _refuse_unknown(name, given, {*options})

@@ -141,6 +141,10 @@ def script(recipe: Recipe, call: Call, tuned: Mapping[str, Any], chunks: Any) ->
             "restored, result = result, image.astype(result.dtype).copy()",
             f"result{some} = restored",
         ]
+    if recipe.image.pixels.masks and nodata is None:
+        lines.insert(
+            0, "# The file may mask some pixels. Unlike restore_file, this code uses them."
+        )
     body = "\n".join(lines)
     imports = [module for use, module in _IMPORTS.items() if use in body]
     return "".join(f"import {module}\n" for module in [*imports, "tvrestore"]) + f"\n{body}\n"

@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 
 from napari.layers import Labels
 
-from ..layers.origin import origin_of
-from ..layers.recipe import Recipe
+from ..layers.recipe import LayerPixels, Recipe
 from .fields import box_for, menu, one_typed
 from .panel import Panel
 
@@ -61,9 +60,13 @@ class FillPanel(Panel):
         return [*super().inputs(), self._painted]
 
     def adopted(self) -> None:
-        origin = origin_of(self.source)
-        nodata = None if origin is None else origin.image.nodata
-        can_miss = nodata is not None or (self.source is not None and self.form.dtype.kind == "f")
+        image = None if self.source is None else self.form.image(LayerPixels.of(self.source))
+        can_miss = image is not None and (
+            image.nodata is not None
+            or image.alpha is not None
+            or image.pixels.masks
+            or image.pixels.dtype.kind == "f"
+        )
         if self._painted is None:
             self.gaps.value = "missing" if can_miss else "bright"
         self._show_what_applies()
