@@ -9,9 +9,9 @@ import pytest
 import rasterio
 import tifffile
 import xarray as xr
-from commands import counts, denoise
+from commands import counts, denoise, succeed
 from numpy.testing import assert_allclose, assert_array_equal
-from support import data_path
+from support import data_path, rms
 
 import tvrestore
 from tvrestore import open_image, save_image
@@ -82,6 +82,27 @@ def test_a_result_keeps_its_place_and_its_nodata():
         assert (after.crs, after.transform) == (before.crs, before.transform)
         assert_array_equal(after.read_masks(), before.read_masks())
         assert after.read().dtype.kind == "f"
+
+
+@pytest.mark.filterwarnings("ignore:ImageJ TIFF has no float64")
+def test_a_result_with_default_arguments_keeps_the_files_scale_and_format():
+    image = open_image(source := data_path("formats/imagej_hyperstack_tzcyx.tif")).load()
+    clean = tvrestore.denoise_tv_relaxed(
+        image, channel_axis="c", axes=("z", "y", "x"), spacing="coords"
+    )
+    save_image("ours.tif", clean)
+    succeed("denoise", source, "theirs.tif", "--dtype", "float32")
+    assert described("ours.tif") == described("theirs.tif")
+    ours, theirs, before = map(tifffile.imread, ("ours.tif", "theirs.tif", source))
+    assert rms(ours - theirs) < 0.01 * rms(theirs - before)
+
+
+@pytest.mark.parametrize("name", ["rgba.png", "grey_alpha.png", "cmyk.jpg"])
+def test_a_part_of_a_picture_keeps_the_meaning_of_its_colours(name):
+    source = data_path(f"formats/{name}")
+    save_image("out.tif", open_image(source).isel(x=slice(20)))
+    for field in "colour", "alpha":
+        assert described("out.tif")[field] == described(source)[field]
 
 
 def test_a_part_keeps_its_scale_and_its_own_channels_optics():

@@ -98,6 +98,10 @@ class _Source:
         """Write the file anew, with an array that replaces its image."""
         lacking = [dim for dim in self.array.dims if dim not in array.dims]
         values = array.variable.set_dims([*lacking, *array.dims]).transpose(*self.array.dims)
+        kind = formats.output_kind(self.document, target)
+        if values.dtype == np.float64 and kind in (Kind.IMAGEJ, Kind.MRC):
+            note(f"{kind} has no float64, so the values are stored as float32.")
+            values = values.astype(np.float32)
         image = _storable(replace(self.image, pixels=Wrapped(values.data)))
         origin = Origin(self.document, self.index, tuple(range(values.ndim)))
         arrays.save(image, origin, record.parsed(image.record), target, overwrite)
@@ -121,7 +125,15 @@ class _Source:
             optics = tuple(replace(a, z_direction=None) if flipped else a for a in known.optics)
             names, colours = known.channel_names, known.channel_colours
             return replace(image, channel_names=names, channel_colours=colours, optics=optics)
-        return replace(as_image(array), icc=whole.icc, orientation=whole.orientation)
+        image = replace(as_image(array), orientation=whole.orientation)
+        if kept != tuple(range(whole.num_channels)) or image.num_channels != len(kept):
+            return image
+        axes = (
+            image.axes.replace("C", "S")
+            if "S" in whole.axes and "S" not in image.axes
+            else image.axes
+        )
+        return replace(image, axes=axes, colour=whole.colour, alpha=whole.alpha, icc=whole.icc)
 
 
 def _storable(image: Image) -> Image:
@@ -147,8 +159,8 @@ def _on_a_map(array: Any, image: Image, source: _Source | None, path: Path) -> D
 def save_image(path: PathLike, image: Any, *, overwrite: bool = False) -> None:
     """Write an image, with the metadata of the file that `open_image` took it from.
 
-    A lazy image is computed as it is written. The file appears whole or not at all, and a warning
-    names whatever it does not keep.
+    The values keep the array's type, and a lazy image is computed as it is written. The file
+    appears whole or not at all, and a warning names whatever it does not keep.
 
     Parameters
     ----------

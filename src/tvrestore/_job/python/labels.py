@@ -69,7 +69,8 @@ def as_array(document: Document, index: int) -> Any:
         if places := _places(image, letter):
             coords[dim] = (dim, mapped.get(dim, places[0]), places[1])
         elif axis == image.channel_axis or letter == "C":
-            names = channels.names(image) if axis == image.channel_axis else image.channel_names
+            are_colours = axis == image.channel_axis and dim != "band"
+            names = channels.names(image) if are_colours else image.channel_names
             numbers = np.arange(image.shape[axis]) + (dim == "band")
             if axis == image.channel_axis and image.alpha is not None and any(names):
                 names = [
@@ -81,7 +82,10 @@ def as_array(document: Document, index: int) -> Any:
     if image.nodata is not None:
         attributes["_FillValue"] = image.pixels.dtype.type(image.nodata)
     name = image.name or document.path.name.partition(".")[0]
-    return xarray.DataArray(image.pixels.as_dask(), coords, dims, name, attributes)
+    array = xarray.DataArray(image.pixels.as_dask(), coords, dims, name, attributes)
+    if image.nodata is None:  # either way, the functions then know to keep the values' scale
+        array.encoding["_FillValue"] = None
+    return array
 
 
 def _step(array: Any, dim: Any) -> Step | None:
