@@ -89,8 +89,5 @@ def denoise_tv_split_bregman(
     choice("method", method, ("gauss-seidel", "amg"))
     usual = DEFAULT_DIMENSION if method == "amg" else 0
     dimension = usual if krylov is None else checked_dimension(krylov)
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     return run(request, SplitBregman(flag("isotropic", isotropic), method, dimension), RULES)

@@ -110,10 +110,7 @@ def deconvolve(
     choice("boundary", boundary, ("unknown", "reflect", "wrap"))
     if isinstance(weight, str):
         choice("weight", weight, RULES)
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     if request.joint:
         raise ValueError(
             "channels='joint' cannot be used, because a mixture of channels does not count "

@@ -100,10 +100,7 @@ def denoise_elastica(
     """
     choice("method", method, METHODS)
     penalties = None if parameters is None else Penalties.checked(parameters)
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     curvatures = auto_or_numbers(request.source, "curvature", curvature)
     solvers = [Elastica(method, each, penalties) for each in curvatures]
     return run(request, solvers, RULES, best_curvature if None in curvatures else None)

@@ -91,9 +91,6 @@ def inpaint_tv(
     """
     balance = None if balance is None else number("balance", balance, 0, 1)
     solver = Inpainting(balance, flag("directional", directional))
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     source = request.source.to_fill(holes)
     return run(replace(request, source=source), solver, RULES)

@@ -103,9 +103,6 @@ def denoise_tv_newton(
     """
     choice("method", method, METHODS)
     edge_weight = number("edge_weight", edge_weight)
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     betas = auto_or_numbers(request.source, "beta", beta, above=True)
     return run(request, [Newton(method, each, edge_weight) for each in betas], RULES)

@@ -122,10 +122,7 @@ def denoise_tv_relaxed(
     fixed = _fixed_steps(
         choice("method", method, ("scheduled", "primal", "dual")), relaxation, step
     )
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     solver = Relaxation(fixed, flag("isotropic", isotropic))
     return _run(request, solver)
 
@@ -206,8 +203,5 @@ def denoise_tv_high_order(
     """
     fixed = _fixed_steps(choice("method", method, ("scheduled", "primal")), relaxation, step)
     solver = Relaxation(fixed, flag("isotropic", isotropic), number("balance", balance, 0, 1))
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     return _run(request, solver)

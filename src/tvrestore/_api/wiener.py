@@ -120,9 +120,6 @@ def denoise_tv_wiener(
     True
     """
     strength = number("strength", strength, above=True)
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     solvers = [Wiener(strength, each) for each in _blends(request.source, blend)]
     return run(request, solvers, RULES, for_given_weight)

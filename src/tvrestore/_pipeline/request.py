@@ -1,5 +1,6 @@
 """The arguments that all solvers share, checked in one place."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -104,8 +105,9 @@ class Request:
     return_info: bool
 
     @classmethod
-    def of(
+    def checked(
         cls,
+        *,
         image: ArrayLike | Tiled,
         weight: Weight,
         eps: float,
@@ -121,8 +123,9 @@ class Request:
         workers: int | None,
         callback: Callback,
         return_info: bool,
+        **own: object,
     ) -> "Request":
-        """Check what every public solver takes, in the order of their signatures."""
+        """Check what every public solver takes. It passes all it has, and checks its ``own``."""
         tiled = isinstance(image, Tiled)
         given, tiles = (image.array, image.options) if isinstance(image, Tiled) else (image, _TILES)
         source = Source.of(given, channel_axis, axes, mask, preserve_range, spacing, dtype, tiled)
@@ -140,3 +143,9 @@ class Request:
         stop = StopRule(eps, most, image_only=eps == 0 and not return_info)
         threads = Threads(workers or default_workers(), Reporter(callback))
         return cls(given, source, tiles, weight, models, stop, joint, workers, threads, return_info)
+
+    @classmethod
+    def of(cls, *shared: Any) -> "Request":
+        """`checked`, by position. Only `deblur_tv` still calls it."""
+        names = list(inspect.signature(cls.checked).parameters)[:-1]
+        return cls.checked(**dict(zip(names, shared, strict=True)))
