@@ -124,7 +124,7 @@ def cancel(viewer):
 
     rows = []
     for widget in PluginManifest.from_distribution("tvrestore").contributions.widgets:
-        if widget.display_name in ("Deconvolve", "Fill gaps"):
+        if widget.display_name in ("Deconvolve", "Fill gaps", "PSF from beads"):
             continue  # they need more than an image
         dock, panel = viewer.window.add_plugin_dock_widget("tvrestore", widget.display_name)
         panel.live.value = False

@@ -101,6 +101,15 @@ def test_a_mask_band_counts_as_on_the_command_line(user, tmp_path, task):
         same(ours.read_masks(1) > 0, valid | (task == "inpaint"))
 
 
+def test_transparent_gaps_become_opaque(user):
+    picture = np.dstack([counts(dtype="uint8")] * 3 + [np.full((40, 48), 255, "uint8")])
+    picture[10:13, 5:40] = 0
+    user.viewer.add_image(picture, rgb=True)
+    layer = user.run(user.open("Fill gaps"))
+    assert layer.data.all()
+    same(user.replay(layer), layer.data)
+
+
 def test_a_layer_without_a_file_is_saved_in_the_working_folder(user, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     user.viewer.add_image(support.picture())

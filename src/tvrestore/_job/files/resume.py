@@ -37,9 +37,8 @@ def _is_made_with(found: like.Record, settings: Settings) -> bool:
         return False
     if not settings.tuned:
         return not found.keys() & {"like", "tuned_on"} or settings.like is not None
-    return {*np.ravel(found["info"]["weight"])} <= {
-        *np.ravel(settings.tuned.get("weight", settings.weight))
-    }
+    shared = np.ravel(settings.tuned.get("weight", settings.weight))
+    return bool(np.isin(found["info"]["weight"], shared).all())
 
 
 def fault(job: FileJob, source: Document, settings: list[Settings]) -> str | None:

@@ -87,7 +87,7 @@ def run(
             (call, info, script(recipe, call, tuned, chunks) if not index else "", asked)
         )
     for done, view in enumerate(views if recipe.lazy else []):
-        stacked = (slice(None),) * (len(recipe.image.axes) - recipe.is_rgb - len(view.spans))
+        stacked = (slice(None),) * (len(recipe.image.axes) - recipe.pixels.rgb - len(view.spans))
         stage = job.stage(0.5 + 0.5 * done / len(views), 0.5 + 0.5 * (done + 1) / len(views))
         solve_ahead(levels[view.level], stacked + view.window, stage)
     return RestoredLevels(recipe, levels, *reports[0])

@@ -100,6 +100,25 @@ def _holes(recipe: Recipe, call: Call, colour: str, shared: list[str]) -> list[s
     return [wide, f"holes = ({marked}) & ~wide"] if holes.surround else [f"holes = {marked}"]
 
 
+def _completion(call: Call, nodata: float | None, some: str) -> list[str]:
+    """No valid pixel lies on the nodata value, and the channels but ``some`` are copied."""
+    image, lines = call.image, []
+    if nodata is not None and call.dtype.kind != "f":
+        real = "(valid | holes)" if call.filling else "valid"
+        up = f"data {'>=' if nodata <= 0 else '>'} {nodata:.0f}"
+        beside = f"np.where({up}, {nodata + 1:.0f}, {nodata - 1:.0f}).astype(result.dtype)"
+        lines.append(f"result = np.where({real} & (result == {nodata:.0f}), {beside}, result)")
+    if some:
+        lines.append("restored, result = result, image.astype(result.dtype).copy()")
+        lines.append(f"result{some} = restored")
+    if call.filling and image.alpha is not None:
+        alpha = f"result[{':, ' * (image.channel_axis or 0)}{image.alpha}]"
+        opaque = 1 if call.pixels.dtype.kind == "f" else np.iinfo(call.pixels.dtype).max
+        filled = f"np.broadcast_to(holes, data.shape).all({image.channel_axis})"
+        lines.append(f"{alpha} = np.where({filled} & ({alpha} == 0), {opaque}, {alpha})")
+    return lines
+
+
 def script(recipe: Recipe, call: Call, tuned: Mapping[str, Any], chunks: Any) -> str:
     """Lines for napari's console that leave the finest level of the result in ``result``."""
     image, settings, kept = call.image, call.settings, call.pixels.channels
@@ -107,7 +126,7 @@ def script(recipe: Recipe, call: Call, tuned: Mapping[str, Any], chunks: Any) ->
     source = recipe.pixels.deferred().code if recipe.lazy else f"np.asarray({recipe.pixels.code})"
     before = ":, " * (image.channel_axis or 0)
     some = f"[{before}{kept}]" if len(kept) < image.num_channels else ""
-    lines, colour = [f"image = {source}", f"data = image{some}"], "[..., None]" * recipe.is_rgb
+    lines, colour = [f"image = {source}", f"data = image{some}"], "[..., None]" * recipe.pixels.rgb
     valid = ["np.isfinite(data)"]
     nodata = None if image.nodata is None or np.isnan(image.nodata) else float(image.nodata)
     valid += [] if nodata is None else [f"(data != {nodata!r})"]
@@ -131,16 +150,7 @@ def script(recipe: Recipe, call: Call, tuned: Mapping[str, Any], chunks: Any) ->
         shared = [each.replace("valid", "(valid | holes)") for each in shared]
     keywords = {**call.keywords, **tuned}
     lines.append(f"result = {_call(settings.function, arrays + shared, keywords, **tiles)}")
-    if nodata is not None and call.dtype.kind != "f":
-        real = "(valid | holes)" if call.filling else "valid"
-        up = f"data {'>=' if nodata <= 0 else '>'} {nodata:.0f}"
-        beside = f"np.where({up}, {nodata + 1:.0f}, {nodata - 1:.0f}).astype(result.dtype)"
-        lines.append(f"result = np.where({real} & (result == {nodata:.0f}), {beside}, result)")
-    if some:
-        lines += [
-            "restored, result = result, image.astype(result.dtype).copy()",
-            f"result{some} = restored",
-        ]
+    lines += _completion(call, nodata, some)
     if recipe.image.pixels.masks and nodata is None:
         lines.insert(
             0, "# The file may mask some pixels. Unlike restore_file, this code uses them."

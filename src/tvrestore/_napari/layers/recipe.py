@@ -25,6 +25,7 @@ class LayerPixels:
     name: str
     levels: tuple[Any, ...]
     code: str
+    rgb: bool = False  # whether their last axis is colour, which the layer does not count
 
     @classmethod
     def of(cls, layer: Any) -> "LayerPixels":
@@ -32,7 +33,7 @@ class LayerPixels:
         code = f"viewer.layers[{layer.name!r}].data" + "[0]" * bool(layer.multiscale)
         if is_labelled(levels[0]):
             levels, code = tuple(level.data for level in levels), code + ".data"
-        pixels = cls(layer.name, levels, code)
+        pixels = cls(layer.name, levels, code, getattr(layer, "rgb", False))
         return pixels if isinstance(levels[0].dtype, np.dtype) else pixels.deferred()  # tensorstore
 
     @classmethod
@@ -40,15 +41,16 @@ class LayerPixels:
         """Along a new first axis."""
         parts = [part.deferred() for part in parts]
         levels = tuple(map(np.stack, zip(*(part.levels for part in parts), strict=True)))
-        return cls(parts[0].name, levels, f"np.stack([{', '.join(a.code for a in parts)}])")
+        return replace(
+            parts[0], levels=levels, code=f"np.stack([{', '.join(a.code for a in parts)}])"
+        )
 
     def deferred(self) -> "LayerPixels":
         """The same, in arrays that can be sliced and compared without reading a store."""
         levels = [dask.array.from_array(a, name=False) if is_store(a) else a for a in self.levels]
         wrapped = f"dask.array.from_array({self.code}, name=False)"
-        return LayerPixels(
-            self.name, (*levels,), wrapped if is_store(self.levels[0]) else self.code
-        )
+        code = wrapped if is_store(self.levels[0]) else self.code
+        return replace(self, levels=tuple(levels), code=code)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +88,10 @@ class Recipe:
     def _marks(self, labels: LayerPixels | None, level: int, inverted: bool) -> Image | None:
         if labels is None:
             return None
-        axes = self.image.axes[: len(self.image.axes) - self.is_rgb]
+        axes = self.image.axes[: len(self.image.axes) - self.pixels.rgb]
         shape = self.pixels.levels[level].shape[: len(axes)]
         values = resampled(labels.levels[min(level, len(labels.levels) - 1)], shape)
         return described(values == 0 if inverted else values, axes[-values.ndim :], labels.name)
-
-    @property
-    def is_rgb(self) -> bool:
-        """Whether its last axis is colour, which a Labels layer lacks."""
-        return self.image.axes.endswith("S")
 
     def _settings(self, level: int) -> Settings:
         region = self._marks(self.region, level, self.inverted)

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QApplication
 
 from ..._job import channels
 from ..._job.files.arrays import suggested_name
-from ..._job.origin import described
+from ..._job.origin import Image, described
 from ..._job.problems import MENDABLE
 from ..._job.settings import TASKS
 from ..jobs.job import Job
@@ -232,18 +232,16 @@ class Panel(Dock):
             control.enabled = form.like.like is None
         self.layout_changed()
 
-    def _channels(self) -> Any:
+    def _channels(self) -> Image | None:
         """The image whose channels can be chosen among."""
-        sources = self.sources()
+        if not (sources := self.sources()):
+            return None
+        image = self.form.image(LayerPixels.of(self.source))
         if len(sources) > 1 and (origin := origins.origin_of(self.source)) is not None:
-            pixels = self.form.image(LayerPixels.of(self.source))
-            kept = (*map(_channel, sources),)
-            return described(
-                np.broadcast_to(0, (len(kept), *pixels.shape)),
-                "C" + pixels.axes,
-                origin=origin.stacked(kept),
-            )
-        return self.form.image(LayerPixels.of(self.source)) if sources else None
+            blank = np.broadcast_to(0, (len(sources), *image.shape))  # only its metadata matters
+            stacked = origin.stacked((*map(_channel, sources),))
+            return described(blank, "C" + image.axes, origin=stacked)
+        return image
 
     def _on_all_channels(self) -> None:
         self.adopted()
