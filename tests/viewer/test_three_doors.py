@@ -81,6 +81,9 @@ def by_hand(user, function, source, target, options):
         user.viewer.add_image(np.load(psf), name="PSF")
     if options.pop("despike", False):
         panel.form.despike.native.click()
+    if (only := options.pop("only", None)) is not None:
+        for index, tick in enumerate(panel.form.only):
+            tick.value = index == only
     if "kind" in options:
         user.choose(panel.optics.kind, options.pop("kind").title())
     for name, value in options.items():
@@ -104,6 +107,7 @@ def test_the_same_pixels_calibration_and_notes(user, tmp_path, file, function):
     source = support.data_path(FILES[file])
     before = formats.read(source).images[0]
     options = options_for(function, file, before, tmp_path)
+    options |= {"only": 1} if file in ("czi", "geotiff") else {}
     ending = ".tif" if file in ("hyperstack", "geotiff") else ".ome.tif"
     targets = [tmp_path / f"{door}{ending}" for door in ("command", "python", "napari")]
     remarks = [

@@ -38,7 +38,9 @@ def _in_json(path: Path) -> list[Any]:
         return [image["settings"] for image in files[0]] if files else [found]
     except OSError as error:
         raise BadInput(f"cannot be read: {reason(error)}.") from error
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except ValueError as error:
+        raise BadInput(f"is not JSON: {reason(error)}.") from error
+    except (AttributeError, KeyError, TypeError):
         return []
 
 
