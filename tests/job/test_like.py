@@ -55,6 +55,12 @@ def test_another_input_gets_the_earlier_weight_unless_one_is_given():
     assert own.settings["info"]["weight"][0] > 2 * info["weight"][0]
 
 
+def test_naming_the_axes_again_keeps_the_recorded_way_of_smoothing():
+    succeed("denoise", "control.tif", "a.tif", "--axes", "ZYX", "--smooth", "YX")
+    line = "denoise", "control.tif", "b.tif", "--like", "a.tif", "--axes", "ZYX"
+    assert succeed(*line).settings["smooth"] == "YX"
+
+
 def test_padding_that_only_the_later_image_has_is_left_alone():
     line = "--psf", "gaussian:1", "--eps", 0, "--max-iter", 3
     tifffile.imwrite("full.tif", values := counts((96, 96)) + 500)

@@ -132,12 +132,12 @@ class _Earlier:
         fits = all(old in "QI" or old == new or {old, new} == {*"SC"} for old, new in pairs)
         return named if fits and named != image.axes and {*named} & {*"ZC"} else None
 
-    def of_image(self, image: Image) -> dict[str, Any]:
-        """What was said of the earlier image, and else what this one lacks."""
+    def of_image(self, image: Image, axes: str | None) -> dict[str, Any]:
+        """What was said of the earlier image, and else what this one, with ``axes``, lacks."""
         found: dict[str, Any] = {"axes": self._axes(image), "smooth": "".join(self.spacing)}
         found |= {"nodata": self.nodata} if image.nodata is None else {}
         found |= {name: self.given[name] for name in OF_THE_FILE if name in self.given}
-        axes = (found["axes"] or image.axes).upper()
+        axes = (axes or found["axes"] or image.axes).upper()
         if {*found["smooth"].upper()} - {*axes}:
             raise BadUsage.saying(
                 "the image has the axes {0}, and that of {like} was restored along {1}.",
@@ -220,7 +220,7 @@ class Like:
         retuned = isinstance(settings.arguments.get("weight"), str)
         kept = {k: v for k, v in earlier.tuned.items() if not (retuned or k in settings.arguments)}
         arguments = {**earlier.arguments, **settings.arguments}
-        stated = earlier.of_image(image) if settings.axes is settings.smooth is None else {}
+        stated = earlier.of_image(image, settings.axes) if settings.smooth is None else {}
         stated = {name: each for name, each in stated.items() if getattr(settings, name) is None}
         optics = {} if settings.psf is not None else earlier.microscope(image)
         return replace(
@@ -239,6 +239,9 @@ class Like:
     def _compare(self, planned: Image, earlier: _Earlier) -> None:
         own = {a: size / min(planned.smoothed.values()) for a, size in planned.smoothed.items()}
         finest = min(earlier.spacing.values())
+        if own.keys() != earlier.spacing.keys():
+            theirs = "".join(earlier.spacing)
+            warn(f"it is restored along {''.join(own)}, and {self.path} was along {theirs}.")
         for axis in own.keys() & earlier.spacing.keys():
             if not math.isclose(own[axis], earlier.spacing[axis] / finest, rel_tol=_SAME_SPACING):
                 warn(f"its voxels have other proportions than those of {self.path}.")

@@ -43,9 +43,9 @@ def _places(image: Image, letter: str) -> tuple[Any, dict[str, str]] | None:
     if step is None or is_screen_resolution(step):
         return None
     unit = image.scale.get("X", step).unit if letter != "T" else "second"
-    unit = unit if step.in_unit(unit) else step.unit
+    size, unit = (size, unit) if (size := step.in_unit(unit)) else (step.size, step.unit)
     places = image.origin.get(letter, 0) / step.size + np.arange(count)
-    return places * step.in_unit(unit), {"units": unit} if unit else {}  # type: ignore[operator]
+    return places * size, {"units": unit} if unit else {}
 
 
 def _on_the_map(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -79,11 +79,15 @@ def as_array(document: Document, index: int) -> Any:
             unique = len({*names} - {""}) == image.shape[axis]
             coords[dim] = (dim, list(names) if unique else numbers, {})
     attributes |= {SOURCE: str(document.path), SERIES: index}
-    if image.nodata is not None:
-        attributes["_FillValue"] = image.pixels.dtype.type(image.nodata)
+    with np.errstate(invalid="ignore", over="ignore"):
+        marker = np.array(np.nan if image.nodata is None else image.nodata).astype(
+            image.pixels.dtype
+        )
+    is_marked = image.nodata is not None and (marker.dtype.kind == "f" or marker == image.nodata)
+    attributes |= {"_FillValue": marker[()]} if is_marked else {}
     name = image.name or document.path.name.partition(".")[0]
     array = xarray.DataArray(image.pixels.as_dask(), coords, dims, name, attributes)
-    if image.nodata is None:  # either way, the functions then know to keep the values' scale
+    if not is_marked:  # either way, the functions then know to keep the values' scale
         array.encoding["_FillValue"] = None
     return array
 
