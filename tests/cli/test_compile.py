@@ -128,7 +128,8 @@ def test_wrong_arguments_are_named(arguments, remedy):
 
 def test_every_function_that_computes_can_be_named_and_takes_its_rehearsal():
     public = {n for n in tvrestore.__all__ if inspect.isfunction(getattr(tvrestore, n))}
-    assert set(functions().values()) == public - {"restore_tiled"}
+    without_kernels = {"restore_tiled", "restore_file", "open_image", "save_image"}
+    assert set(functions().values()) == public - without_kernels
     for name in functions().values():
         calls = list(rehearsal.calls(name, 2))
         assert getattr(tvrestore, name) in {call.func for call in calls}
