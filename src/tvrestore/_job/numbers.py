@@ -11,33 +11,33 @@ from .problems import BadUsage
 from .remarks import warn_that
 
 
-def parsed(name: str, text: str, example: str, paired: bool = False) -> tuple[float, ...]:
+def parsed(
+    name: str, text: str, example: str, paired: bool = False, prefix: str = ""
+) -> tuple[float, ...]:
     """The numbers of a setting, which are parted by commas. ``paired`` ones always come in twos.
 
     Much of the world writes a decimal comma, so "0,5" is refused and "12,5" gets a warning.
+    ``prefix`` is what was typed before them.
     """
+    typed = Setting(name, prefix + text)
     try:
         values = tuple(float(part) for part in text.split(","))
     except ValueError:
-        raise BadUsage.saying(
-            "{0} is not understood. Pass {1}.", Setting(name, text), example
-        ) from None
+        raise BadUsage.saying("{0} is not understood. Pass {1}.", typed, example) from None
     doubtful = not paired and re.fullmatch(r"[-+]?(\d+),\d+([eE][-+]?\d+)?", text.strip())
     padded = re.search(r",0\d", text)
     if padded or (doubtful and not int(doubtful[1])):
         raise BadUsage.saying(
-            "{0} seems to have a decimal comma, in {1}. Write decimals with a point. For several "
-            "numbers, write {2}.",
-            Setting(name),
-            text,
+            "{0} seems to have a decimal comma. Write decimals with a point. For several numbers, "
+            "write {1}.",
+            typed,
             ",".join(map(str, values)),
         )
     if doubtful:
         warn_that(
-            "{0} takes {1} for the two numbers {2:g} and {3:g}. If that is a decimal comma, write "
-            "{4}. Otherwise {2},{3} says so.",
-            Setting(name),
-            text,
+            "{0} is taken for the two numbers {1:g} and {2:g}. If that is a decimal comma, write "
+            "{3}. Otherwise {1},{2} says so.",
+            typed,
             *values,
             text.replace(",", "."),
         )
@@ -60,7 +60,7 @@ def noise(text: str) -> Any:
     name, colon, rest = text.partition(":")
     if not colon:
         return one_or_each("noise", text, example)
-    values = parsed("noise", rest, example)
+    values = parsed("noise", rest, example, prefix=f"{name}:")
     if len(values) > {"poisson": 3, "speckle": 1}.get(name, 0):
         raise BadUsage.saying("{noise} is not understood. Pass {0}.", example, noise=text)
     try:

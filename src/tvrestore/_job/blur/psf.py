@@ -107,13 +107,10 @@ def binned(psf: NDArray[Any], factors: tuple[float, ...]) -> NDArray[Any]:
 
 
 def _shape(name: str, text: str) -> PsfSource:
-    given, whole_text = (
-        numbers.parsed("psf", text, _EXAMPLE, paired=name == "motion"),
-        f"{name}:{text}",
-    )
+    given = numbers.parsed("psf", text, _EXAMPLE, paired=name == "motion", prefix=f"{name}:")
     if len(given) not in _COUNTS[name]:
         raise BadUsage.saying(
-            "{psf} has {0} numbers. Pass {1}.", len(given), _EXAMPLE, psf=whole_text
+            "{psf} has {0} numbers. Pass {1}.", len(given), _EXAMPLE, psf=f"{name}:{text}"
         )
     arguments: tuple[Any, ...] = given
     if name == "gaussian":
