@@ -1,8 +1,6 @@
 """From a file, through a widget, to a saved file."""
 
 import json
-import subprocess
-import sys
 import threading
 
 import dask.array
@@ -11,6 +9,7 @@ import pytest
 import rasterio
 import support
 import tifffile
+from commands import succeed
 
 import tvrestore
 from tvrestore._io import formats
@@ -25,22 +24,19 @@ def stored(path):
     return image, np.asarray(image.pixels.as_dask())
 
 
-def command_line(*arguments):
-    subprocess.run([sys.executable, "-m", "tvrestore", *map(str, arguments)], check=True)
-
-
 @pytest.mark.parametrize(
-    ("name", "plugin", "ending", "plan"),
+    ("name", "ending", "plan"),
     [
-        (HYPERSTACK, "napari", ".ome.tif", "2 channels, each a volume of 3 slices, at 2 time"),
-        ("satellite/landsat7_rgb_uint8.tif", "napari", ".tif", "3 channels, each a single plane."),
-        ("satellite/optical_2band_int16.tif", "napari", ".tif", "2 channels, each a single plane."),
-        ("vendor/cluster.nd2", "tvrestore", ".ome.tif", "2 channels, each a volume of 10 slices"),
+        (HYPERSTACK, ".ome.tif", "2 channels, each a volume of 3 slices, at 2 time"),
+        ("satellite/landsat7_rgb_uint8.tif", ".tif", "3 channels, each a single plane."),
+        ("satellite/optical_2band_int16.tif", ".tif", "2 channels, each a single plane."),
     ],
 )
-def test_run_and_save_give_the_file_of_the_command_line(user, tmp_path, name, plugin, ending, plan):
+def test_napari_s_own_reader_leads_to_the_file_of_the_command_line(
+    user, tmp_path, name, ending, plan
+):
     source, ours, theirs = support.data_path(name), tmp_path / f"a{ending}", tmp_path / f"b{ending}"
-    user.open_file(source, plugin)
+    user.open_file(source)
     panel = user.open("Denoise")
     assert panel.plan.value.startswith(plan)
     user.choose(panel.method, "Fastest, with flat patches (plain TV)")
@@ -48,7 +44,7 @@ def test_run_and_save_give_the_file_of_the_command_line(user, tmp_path, name, pl
         same(user.replay(layer), layer.data)
     user.save(panel, ours)
     assert panel.status.value.startswith("Saved as")
-    command_line("denoise", source, theirs, "--method", "relaxed")
+    succeed("denoise", source, theirs, "--method", "relaxed")
     (found, pixels), (expected, wanted) = stored(ours), stored(theirs)
     same(pixels, wanted, strict=True)
     for field in "axes", "scale", "origin", "nodata", "channel_names", "optics":
@@ -86,7 +82,7 @@ def test_a_layer_is_calibrated_unless_something_is_drawn_on_it(user):
     labels = user.viewer.add_labels(np.zeros((169, 169), np.uint8))
     panel = user.open()
     assert (first.axis_labels, first.scale.tolist()) == (tuple("TZCYX"), [1] * 5)
-    assert panel.recipe().keywords["spacing"][0] > 1
+    assert panel.recipe().plan.image.smoothed["Z"] > 1
     user.viewer.layers.remove(labels)
     user.viewer.layers.remove(first)
     (second,) = user.open_file(support.data_path(HYPERSTACK))
@@ -168,8 +164,8 @@ def test_deconvolve_takes_the_optics_of_each_channel_from_the_file(user, tmp_pat
     panel = user.open("Deconvolve")
     user.type(panel.form.weight, "0.05")
     image = formats.read(path).images[0]
-    spacing, pixel = panel.recipe().keywords["spacing"], float(panel.optics.pixel.value)
-    assert pixel == pytest.approx(image.scale["X"].size, rel=1e-5)  # the box shows six digits
+    spacing = (0.5, pixel := image.scale["X"].size, pixel)
+    assert float(panel.optics.pixel.value) == pytest.approx(pixel, rel=1e-5)  # it shows six digits
     for source, layer, optics in zip(sources, user.run_all(panel), image.optics, strict=True):
         psf = tvrestore.psf.microscope(
             na=0.95, immersion=1.0, kind="confocal", pixel_size=pixel, z_step=0.5,

@@ -1,16 +1,14 @@
 """The commands and their help."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from .._job.settings import Settings, requested
 from .arguments import options as o
 from .arguments import values
-from .arguments.groups import FileOptions, OpticsOptions, SolverOptions, with_groups
-from .arguments.settings import Axes, Method
-from .failures import BadUsage
+from .arguments.command import with_options
 from .report import Report
 
 app = typer.Typer(
@@ -42,85 +40,60 @@ def _root(
     """Remove noise, blur and gaps from images by total variation, with nothing to tune.
 
     Reads and writes TIFF, ImageJ TIFF, OME-TIFF, GeoTIFF, OME-Zarr, zarr, PNG, JPEG, MRC and .npy.
-    Reads CZI, ND2, LIF and JPEG 2000. Large files are streamed. The output keeps the input's type,
-    units and calibration, and a warning names whatever it does not keep.
+    Reads CZI, ND2, LIF, DeltaVision and JPEG 2000. Large files are streamed. The output keeps the
+    input's type, units and calibration, and a warning names whatever it does not keep.
     """
 
 
-def _restore(method: Method, files: FileOptions, dtype: str | None, report: Report) -> None:
-    from .commands.restore import run
+def _restore(
+    report: Report, function: str, inputs: list[Path], target: str, option: Any = (), **given: Any
+) -> None:
+    from .._job.files.run import restore
 
-    run(files.inputs, files.target, method, *files.settings(dtype), report)
+    values.check_for_stray_numbers(inputs, target)
+    settings, delivery = requested(function, given, values.own_options(function, option))
+    restore(inputs, target, settings, delivery, report)
 
 
 @app.command()
-@with_groups
-def denoise(
-    *,
-    method: o.MethodName = "relaxed",
-    weight: o.Weight = "auto",
-    channels: o.Channels = o.Joining.separate,
-    despike: o.Despike = False,
-    solver: SolverOptions,
-    dtype: o.Dtype = None,
-    files: FileOptions,
-) -> None:
+@with_options(o.METHOD, o.WEIGHT, o.CHANNELS, o.DESPIKE, *o.SOLVER, o.DTYPE, *o.FILES)
+def denoise(report: Report, method: str | None = None, **given: Any) -> None:
     """Remove noise.
 
     \b
     tvrestore denoise cells.ome.tif clean.ome.tif
     tvrestore denoise photo.jpg clean.png --channels joint --preview compare.png
-    tvrestore denoise raw/ clean/ --method high-order --axes ZYX
+    tvrestore denoise raw/ clean/ --method high-order --recursive --resume
+    tvrestore denoise treated.czi treated.ome.tif --like control.ome.tif
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        if method not in (known := values.denoisers()):
-            raise BadUsage(f"--method {method} is unknown. Pass one of {', '.join(known)}.")
-        chosen = solver.method(known[method], weight, channels=channels.value)
-        _restore(replace(chosen, despike=despike), files, dtype, report)
+    if method is None and "like" in given:
+        from .._job.like import Like
+
+        earlier = Like.read(given["like"]).function
+        method = earlier if earlier in values.denoisers().values() else None
+    _restore(report, method or values.denoiser(o.METHOD.default), **given)
 
 
 @app.command()
-@with_groups
-def deblur(
-    *,
-    psf: o.Psf,
-    prepare_psf: o.PreparePsf = False,
-    bounds: o.Bounds = None,
-    weight: o.Weight = "auto",
-    channels: o.Channels = o.Joining.separate,
-    despike: o.Despike = False,
-    solver: SolverOptions,
-    dtype: o.Dtype = None,
-    files: FileOptions,
-) -> None:
+@with_options(
+    o.PSF, o.PREPARE_PSF, o.BOUNDS, o.WEIGHT, o.CHANNELS, o.DESPIKE, *o.SOLVER, o.DTYPE, *o.FILES
+)
+def deblur(report: Report, **given: Any) -> None:
     """Remove a known blur from a photograph or a scene, and noise with it.
 
     \b
     tvrestore deblur shaken.png sharp.png --psf motion:15,30
     tvrestore deblur scene.tif sharp.tif --psf gaussian:1.2 --bounds 0,
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        limits = values.bounds(bounds)
-        chosen = solver.method("deblur_tv", weight, channels=channels.value, bounds=limits)
-        chosen = replace(chosen, psf=psf, prepare_psf=prepare_psf, despike=despike)
-        _restore(chosen, files, dtype, report)
+    _restore(report, "deblur_tv", **given)
 
 
 @app.command()
-@with_groups
-def deconvolve(
-    *,
-    psf: o.OptionalPsf = None,
-    prepare_psf: o.PreparePsf = False,
-    optics: OpticsOptions,
-    weight: o.PhotonWeight = "auto",
-    background: o.Background = "auto",
-    regularizer: o.Regularizer = o.Penalty.roughness,
-    despike: o.Despike = False,
-    solver: SolverOptions,
-    dtype: o.DeconvolvedDtype = o.DeconvolvedType.float32,
-    files: FileOptions,
-) -> None:
+@with_options(
+    *(o.OPTIONAL_PSF, o.PREPARE_PSF, *o.OPTICS, o.PHOTON_WEIGHT, o.BACKGROUND, o.REGULARIZER),
+    *(o.DESPIKE, *o.SOLVER, o.DECONVOLVED_DTYPE, *o.FILES),
+)
+def deconvolve(report: Report, **given: Any) -> None:
     """Deconvolve a fluorescence image or stack.
 
     Without --psf, each channel's PSF is computed from the optics in the file. Flags supply or
@@ -131,35 +104,12 @@ def deconvolve(
     tvrestore deconvolve cells.tif sharp.tif --kind widefield --na 1.4 --wavelength 0.46,0.52
     tvrestore deconvolve stack.tif sharp.tif --psf bead.tif --prepare-psf
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        microscope = optics.microscope()
-        if psf is not None and microscope:
-            flags = ", ".join(map(values.flag, microscope))
-            raise BadUsage(f"--psf takes the place of the optics. Leave out --psf, or {flags}.")
-        if psf is None and prepare_psf:
-            raise BadUsage("--prepare-psf is for the image of a bead. Pass that as --psf.")
-        own = {"background": values.background(background), "regularizer": regularizer.value}
-        chosen = replace(
-            solver.method("deconvolve", weight, **own),
-            psf=psf,
-            prepare_psf=prepare_psf,
-            microscope=microscope if psf is None else None,
-            despike=despike,
-        )
-        _restore(chosen, files, None if dtype == o.DeconvolvedType.input else dtype, report)
+    _restore(report, "deconvolve", **given)
 
 
 @app.command("psf")
-def measure_psf(
-    beads: o.Beads,
-    target: o.PsfTarget,
-    diameter: o.Diameter = 0.0,
-    pixel_size: o.PixelSize = None,
-    z_step: o.ZStep = None,
-    overwrite: o.Overwrite = False,
-    as_json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> None:
+@with_options(*o.BEADS, *o.VOXEL, o.OVERWRITE, o.JSON, o.QUIET)
+def measure_psf(report: Report, beads: Path, target: Path, **given: Any) -> None:
     """Measure a PSF on a stack of beads, and print its widths.
 
     Clumps and beads at the border are left out, and the rest are aligned and averaged. Lengths
@@ -169,25 +119,18 @@ def measure_psf(
     tvrestore psf beads.tif psf.ome.tif --diameter 0.1
     tvrestore deconvolve cells.tif sharp.tif --psf psf.ome.tif --prepare-psf
     """
-    with Report(as_json, quiet).command() as report:
-        from .commands.beads import run
+    from .._job.blur.beads import measure_file
 
-        voxel = {"Z": z_step, "Y": pixel_size, "X": pixel_size}
-        run(beads, target, diameter, voxel, overwrite, report)
+    with report.file(beads) as entry:
+        infos = measure_file(beads, target, entry, **given).infos
+        for index, info in enumerate(infos):
+            channel = f", channel {index}" if len(infos) > 1 else ""
+            report.say(f"{beads} -> {target}{channel}: {info} {entry['unit']}")
 
 
 @app.command()
-@with_groups
-def inpaint(
-    *,
-    mask: o.Mask = None,
-    max_gap: o.MaxGap = None,
-    weight: o.KnownWeight = "0",
-    channels: o.Channels = o.Joining.separate,
-    solver: SolverOptions,
-    dtype: o.Dtype = None,
-    files: FileOptions,
-) -> None:
+@with_options(*o.HOLES, o.KNOWN_WEIGHT, o.CHANNELS, *o.SOLVER, o.DTYPE, *o.FILES)
+def inpaint(report: Report, **given: Any) -> None:
     """Fill gaps from the pixels around them.
 
     Fills nodata, NaN and transparent pixels, or those of --mask. A scene's empty surround stays.
@@ -196,34 +139,21 @@ def inpaint(
     tvrestore inpaint scene.tif filled.tif --max-gap 20
     tvrestore inpaint photo.png mended.png --mask scratches.png
     """
-    with Report(files.as_json, files.quiet).command() as report:
-        chosen = solver.method("inpaint_tv", weight, channels=channels.value)
-        _restore(replace(chosen, mask=mask, max_gap=max_gap), files, dtype, report)
+    _restore(report, "inpaint_tv", **given)
 
 
 @app.command()
-def noise(
-    inputs: o.Inputs,
-    axes: o.AxisNames = None,
-    smooth: o.Smooth = None,
-    nodata: o.Nodata = None,
-    stack: o.Stack = False,
-    as_json: o.Json = False,
-) -> None:
+@with_options(o.INPUTS, *o.LAYOUT, o.JSON)
+def noise(report: Report, inputs: list[Path], recursive: bool = False, **given: Any) -> None:
     """Measure the noise of each channel, in the file's own values."""
-    with Report(as_json).command() as report:
-        from .commands.noise import run
+    from .commands.noise import run
 
-        run(inputs, Axes(axes, smooth, None, nodata, stack), report)
+    run(inputs, Settings(function="estimate_noise", **given), report, recursive)
 
 
 @app.command("compile")
-def compile_kernels(
-    methods: o.Methods = None,
-    dims: o.Dims = "1,2,3",
-    as_json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> None:
+@with_options(o.METHODS, o.DIMS, o.JSON, o.QUIET, notes_compiling=False)
+def compile_kernels(report: Report, methods: Any = None, dims: str = o.DIMS.default) -> None:
     """Compile the kernels now, so that no later run waits for them.
 
     For containers and clusters. The cache is kept in NUMBA_CACHE_DIR if that is set, or else
@@ -234,25 +164,16 @@ def compile_kernels(
     tvrestore compile
     tvrestore compile relaxed deconvolve --dims 2,3
     """
-    with Report(as_json, quiet).command(notes_compiling=False) as report:
-        chosen = values.methods(methods), values.dims(dims)
-        from .commands.compile import run
+    chosen = values.methods(methods), values.dims(dims)
+    from .commands.compile import run
 
-        run(*chosen, report)
+    run(*chosen, report)
 
 
 @app.command()
-def demo(
-    picture: Annotated[
-        Path, typer.Argument(metavar="[PICTURE]", help="The PNG to save.", readable=False)
-    ] = Path("tvrestore-demo.png"),
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a file that the demo did not make.")
-    ] = False,
-    as_json: o.Json = False,
-) -> None:
+@with_options(o.PICTURE, o.REPLACE_PICTURE, o.JSON)
+def demo(report: Report, picture: Path = o.PICTURE.default, overwrite: bool = False) -> None:
     """Denoise a sample, and save a before-and-after picture."""
-    with Report(as_json).command() as report:
-        from .commands.demo import run
+    from .commands.demo import run
 
-        run(picture, overwrite, report)
+    run(picture, overwrite, report)

@@ -9,6 +9,7 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from .._conventions import names_classes
+from .._messages import Message
 from . import sidecars
 from .image import (
     NAMED_AXES,
@@ -53,7 +54,7 @@ def as_stored(values: NDArray[Any], orientation: int, y: int, x: int) -> NDArray
     return upright(values, {6: 8, 8: 6}.get(orientation, orientation), y, x)
 
 
-def _turned(image: Image) -> Image:
+def turned(image: Image) -> Image:
     if image.orientation == 1 or not {"Y", "X"} <= {*image.axes}:
         return image
     if image.size > _MAX_TURNED:
@@ -207,7 +208,7 @@ def _keeps_scale(image: Image, kind: Kind) -> bool:
 
 def _converted(image: Image, kind: Kind) -> tuple[Image, list[Extra]]:
     """An image that the format can hold, and the names of what it cannot."""
-    image = _turned(replace(image, native=None))
+    image = turned(replace(image, native=None))
     if kind in (*_MICROSCOPY, Kind.MRC):
         image = _without_screen_resolution(image)
     if kind in _PICTURES:
@@ -297,5 +298,5 @@ def fitted(document: Document, kind: Kind, dtype: np.dtype[Any] | None) -> Docum
         if document.native is None or dtype is not None:
             _check_limits(image, kind, dtype or image.pixels.dtype)
     if kind in WITHOUT_RECORD:
-        note(f"{kind} has no place to record the settings. Pass --json to keep them.")
+        note(Message("{0} has no place to record the settings. {json:Give} to keep them.", kind))
     return replace(document, losses=tuple(lost))

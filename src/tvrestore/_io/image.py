@@ -35,9 +35,11 @@ class Kind(StrEnum):
     CZI = "CZI"
     ND2 = "ND2"
     LIF = "LIF"
+    DV = "DV"
     SLICES = "slices"
 
 
+OF_VENDORS = Kind.CZI, Kind.ND2, Kind.LIF, Kind.DV
 WITHOUT_RECORD = Kind.NPY, Kind.MRC
 
 # Something in a file, in words for a warning: its sort, such as "the tags", and its name or "".
@@ -62,6 +64,8 @@ class Image:
         When each frame along T was taken, in seconds; or empty.
     classes : tuple
         The channels that hold classes or flags, which are copied.
+    copied : tuple
+        Other channels that are left as they are. Readers leave this to the job.
     alpha : int or None
         The index of opacity along `channel_axis`.
     orientation : int
@@ -73,7 +77,7 @@ class Image:
     software : str or None
         The program that wrote a TIFF.
     smoothed : mapping
-        The axes to restore along, each with its spacing. Readers leave this to the command line.
+        The axes to restore along, each with its spacing. Readers leave this to the job.
     guessed : bool
         Whether the axes come from the shape alone.
     auxiliary : bool
@@ -92,6 +96,7 @@ class Image:
     channel_colours: tuple[str, ...] = ()
     times: tuple[float, ...] = ()
     classes: tuple[int, ...] = ()
+    copied: tuple[int, ...] = ()
     colour: Literal["grey", "inverted", "rgb", "cmyk"] = "grey"
     alpha: int | None = None
     nodata: float | None = None
@@ -122,6 +127,10 @@ class Image:
     def channel_axis(self) -> int | None:
         found = [self.axes.index(letter) for letter in "SC" if letter in self.axes]
         return next((axis for axis in found if self.shape[axis] > 1), found[0] if found else None)
+
+    @property
+    def num_channels(self) -> int:
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
     def reduced(self, level: Pixels, shape: Shape) -> Reduced:
         """The level of its pyramid that follows another. Classes are not averaged there either."""

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from .._warnings import heard
 from . import formats, sidecars
 from .convert import fitted
 from .image import WITHOUT_RECORD, Document, Extra, Image, Kind, Restore, Result, present
@@ -82,7 +83,7 @@ def _compared(meant: Image, result: Result, found: Image, kind: Kind) -> list[Ex
 
 def _verify(path: Path, meant: Document, results: list[Result]) -> list[Extra]:
     """What the file lacks of a document."""
-    with warnings.catch_warnings(action="ignore"):
+    with heard(lambda remark: None), warnings.catch_warnings(action="ignore"):
         found = formats.read(path)
     if len(found.images) != len(results):
         raise BadInput(f"holds {len(found.images)} images, not {len(results)}.")
@@ -124,13 +125,15 @@ def save_like(
     arrays: Sequence[Any],
     record: str | None = None,
     overwrite: bool = False,
+    filled: Pixels | None = None,
 ) -> None:
     """Write arrays with the metadata of the file that they were made from.
 
     There is a NumPy, dask or zarr array for each of the source's images, of the same shape, or
-    None to copy that image. ``record`` is JSON.
+    None to copy that image. ``record`` and ``filled`` are as in a `Result`.
     """
-    Inputs([source.path, *source.members]).protect(target)
+    if source.path != Path():  # which stands for no file
+        Inputs([source.path, *source.members]).protect(target)
     images = []
     for image, array in zip(source.images, arrays, strict=True):
         if array is not None and array.shape != image.shape:
@@ -139,13 +142,14 @@ def save_like(
     dtype = next((np.dtype(array.dtype) for array in arrays if array is not None), None)
 
     def restore(image: Image) -> Result:
-        return copied(image.pixels, None if image.auxiliary else record)
+        result = copied(image.pixels)
+        return result if image.auxiliary else replace(result, record=record, filled=filled)
 
     document = prepared(replace(source, images=tuple(images)), target, dtype)
     save(target, document, restore, overwrite)
 
 
-def copied(pixels: Pixels, record: str | None = None) -> Result:
+def copied(pixels: Pixels) -> Result:
     """Pixels as they are."""
     pieces = ((at, np.asarray(pixels[at])) for at in windows(pixels.shape, pixels.chunks))
-    return Result(pieces, pixels.dtype, record)
+    return Result(pieces, pixels.dtype, None)

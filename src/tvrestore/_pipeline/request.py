@@ -1,5 +1,6 @@
 """The arguments that all solvers share, checked in one place."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._checks import choice, flag, integer, is_sequence, number, shown
 from .._core.stop_rule import StopRule
 from .._jit.threads import Threads, default_workers
+from .._messages import Message
 from .._noise.model import NoiseModel, rescaled
 from .._progress import Progress, Reporter
 from .source import Source
@@ -33,10 +35,15 @@ def per_channel(source: Source, name: str, value: Any, check: Callable[[Any], T]
     if not is_sequence(value):
         return (check(value),) * count
     if not has_channels or len(value) != count:
-        channels = f"{count} channels" if has_channels else "no channel_axis"
+        one = Message("1 channel", for_arrays="no channel_axis")
         raise ValueError(
-            f"{shown(name, value)} has {len(value)} entries but the image has {channels}. "
-            "Pass one value, or one for each channel."
+            Message(
+                "{0} has {1} entries but the image has {2}. Pass one value, or one for each "
+                "channel.",
+                shown(name, value),
+                len(value),
+                f"{count} channels" if has_channels else one,
+            )
         )
     return tuple(map(check, value))
 
@@ -98,8 +105,9 @@ class Request:
     return_info: bool
 
     @classmethod
-    def of(
+    def checked(
         cls,
+        *,
         image: ArrayLike | Tiled,
         weight: Weight,
         eps: float,
@@ -115,8 +123,9 @@ class Request:
         workers: int | None,
         callback: Callback,
         return_info: bool,
+        **own: object,
     ) -> "Request":
-        """Check what every public solver takes, in the order of their signatures."""
+        """Check what every public solver takes. It passes all it has, and checks its ``own``."""
         tiled = isinstance(image, Tiled)
         given, tiles = (image.array, image.options) if isinstance(image, Tiled) else (image, _TILES)
         source = Source.of(given, channel_axis, axes, mask, preserve_range, spacing, dtype, tiled)
@@ -134,3 +143,9 @@ class Request:
         stop = StopRule(eps, most, image_only=eps == 0 and not return_info)
         threads = Threads(workers or default_workers(), Reporter(callback))
         return cls(given, source, tiles, weight, models, stop, joint, workers, threads, return_info)
+
+    @classmethod
+    def of(cls, *shared: Any) -> "Request":
+        """`checked`, by position. Only `deblur_tv` still calls it."""
+        names = list(inspect.signature(cls.checked).parameters)[:-1]
+        return cls.checked(**dict(zip(names, shared, strict=True)))

@@ -11,6 +11,18 @@ from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
 
+from ..jobs.report import LABELS
+
+_LABEL_WIDTH = 7.2  # ems
+# The words for some values of the solvers' options.
+_CHOICES = {
+    "roughness": "Spots and filaments",
+    "tv": "Even regions with sharp edges",
+    "unknown": "Unknown, as in any real image",
+    "reflect": "A mirror image",
+    "wrap": "The opposite side",
+}
+
 
 def tip(text: str) -> str:
     """A tooltip. Qt wraps the lines of rich text only."""
@@ -43,10 +55,10 @@ def switch(name: str, text: str, tooltip: str, value: bool) -> Any:
     return CheckBox(name=name, text=text, tooltip=tip(tooltip), value=value)
 
 
-def entry(name: str, label: str, tooltip: str, default: Any = None) -> Any:
+def box_for(name: str, tooltip: str, placeholder: str = "automatic", label: str = "") -> Any:
     """A box for a number. Unlike a spin box, it neither rounds nor limits what is typed."""
-    box = LineEdit(name=name, label=label, tooltip=tip(tooltip))
-    box.native.setPlaceholderText("automatic" if default in (None, "auto") else f"{default:g}")
+    box = LineEdit(name=name, label=label or LABELS[name], tooltip=tip(tooltip))
+    box.native.setPlaceholderText(placeholder)
     return box
 
 
@@ -80,21 +92,21 @@ def fold(button: Any, options: Any) -> None:
     toggle()
 
 
-def align(container: Any, width: float) -> None:
-    """Make the labels ``width`` ems wide. napari's style sheet overrides magicgui's own widths."""
+def align(container: Any) -> None:
+    """Make the labels equally wide. napari's style sheet overrides magicgui's own widths."""
     for control in container:
         row = control.native.parent()
         if row is not container.native:
-            row.findChild(QLabel).setStyleSheet(f"min-width: {width}em")
+            row.findChild(QLabel).setStyleSheet(f"min-width: {_LABEL_WIDTH}em")
 
 
 def is_automatic(box: Any) -> bool:
-    """Whether an `entry` is left to its default."""
+    """Whether a box is left to its default."""
     return box.value.strip().lower() in ("", "auto", "automatic")
 
 
 def typed(box: Any) -> Any:
-    """The number in an `entry`, a tuple if there are several, or None if it is empty."""
+    """The number in a box, a tuple if there are several, or None if it is empty."""
     if is_automatic(box):
         return None
     try:
@@ -109,6 +121,12 @@ def typed(box: Any) -> Any:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
+def one_typed(box: Any) -> float | None:
+    if isinstance(value := typed(box), tuple):
+        raise ValueError(f"{box.label} has several numbers. Type one, or leave the box empty.")
+    return None if value is None else float(value)
+
+
 class Option:
     """The control for one of a solver's own arguments, chosen from its signature."""
 
@@ -116,12 +134,15 @@ class Option:
         parameter = inspect.signature(solver).parameters[name]
         self._default, kind = parameter.default, parameter.annotation
         if typing.get_origin(kind) is Literal:
-            self.control = menu(name, label, tooltip, typing.get_args(kind))
+            self.control = menu(
+                name, label, tooltip, [(_CHOICES.get(a, a), a) for a in typing.get_args(kind)]
+            )
             self.control.value = self._default
         elif kind is bool:
             self.control = switch(name, label, tooltip, self._default)
         else:
-            self.control = entry(name, label, tooltip, self._default)
+            usual = "automatic" if self._default in (None, "auto") else f"{self._default:g}"
+            self.control = box_for(name, tooltip, usual, label)
 
     def keyword(self) -> dict[str, Any]:
         """The argument, unless it is the default."""

@@ -5,13 +5,12 @@ from typing import Any, ClassVar
 
 from napari.layers import Labels
 
-from ..layers.origin import origin_of
-from ..layers.recipe import Holes, Recipe
-from .fields import entry, menu, switch, typed
+from ..layers.recipe import LayerPixels, Recipe
+from .fields import box_for, menu, one_typed
 from .panel import Panel
 
 _FOUND = [
-    ("Missing values (nodata, NaN)", "missing"),
+    ("Missing pixels", "missing"),
     ("Hot pixels", "bright"),
     ("Hot and dead pixels", "both"),
 ]
@@ -31,12 +30,12 @@ class FillPanel(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer)
         self.gaps.changed.connect(self._show_what_applies)
-        for control in self.gaps, self.nodata, self.surround:
+        for control in self.gaps, self.nodata, self.max_gap:
             control.changed.connect(self.option_changed)
 
     def _choices(self, _: Any = None) -> list[tuple[str, Any]]:
         labels = [layer for layer in reversed(self.viewer.layers) if isinstance(layer, Labels)]
-        return [*_FOUND, *((f"Labels: {layer.name}", layer) for layer in labels)]
+        return [*_FOUND, *((f"Painted in: {layer.name}", layer) for layer in labels)]
 
     def first_controls(self) -> list[Any]:
         self.gaps = menu(
@@ -45,14 +44,13 @@ class FillPanel(Panel):
             "What to fill. To choose by hand, add a Labels layer and paint over the gaps.",
             self._choices,
         )
-        self.nodata = entry("nodata", "Nodata", "The value that marks a pixel as missing.")
-        self.surround = switch(
-            "surround",
-            "Leave the empty surround",
-            "Do not fill missing values that are joined to the border, as around a scene.",
-            False,
+        self.nodata = self.form.nodata
+        self.max_gap = box_for(
+            "max_gap",
+            "Wider gaps stay as they are, as does the empty surround of a scene.",
+            "32, or 8 in a volume",
         )
-        return [self.gaps, self.nodata, self.surround]
+        return [self.gaps, self.nodata, self.max_gap]
 
     @property
     def _painted(self) -> Any:
@@ -62,11 +60,13 @@ class FillPanel(Panel):
         return [*super().inputs(), self._painted]
 
     def adopted(self) -> None:
-        origin = origin_of(self.source)
-        nodata = None if origin is None else origin.image.nodata
-        self.nodata.native.setPlaceholderText("only NaN" if nodata is None else f"{nodata:g}")
-        self.surround.value = nodata is not None
-        can_miss = nodata is not None or (self.source is not None and self.form.dtype.kind == "f")
+        image = None if self.source is None else self.form.image(LayerPixels.of(self.source))
+        can_miss = image is not None and (
+            image.nodata is not None
+            or image.alpha is not None
+            or image.pixels.masks
+            or image.pixels.dtype.kind == "f"
+        )
         if self._painted is None:
             self.gaps.value = "missing" if can_miss else "bright"
         self._show_what_applies()
@@ -76,19 +76,15 @@ class FillPanel(Panel):
             self.gaps.value = layer
 
     def _show_what_applies(self) -> None:
-        self.nodata.visible = self.surround.visible = self.gaps.value == "missing"
+        self.max_gap.visible = self.gaps.value == "missing"
 
     def recipe(self) -> Recipe:
         recipe = self.form.recipe()
         if self._painted is not None:
-            return replace(recipe, holes=Holes("labels", self.form.fitting(self._painted)))
+            return replace(recipe, holes=self.form.fitting(self._painted))
         if self.gaps.value != "missing":
-            return replace(recipe, holes=Holes(self.gaps.value))
-        if isinstance(nodata := typed(self.nodata), tuple):
-            raise ValueError("Nodata has several numbers. Type one, or leave the box empty.")
-        return replace(
-            recipe,
-            image=recipe.image if recipe.loaded else recipe.image.deferred(),
-            holes=Holes("missing", plane=self.form.stack.plane if self.surround.value else None),
-            nodata=recipe.nodata if nodata is None else nodata,
-        )
+            return recipe.asking(outliers=self.gaps.value)
+        gap = one_typed(self.max_gap)
+        if gap is not None and not (gap >= 1 and gap.is_integer()):
+            raise ValueError(f"{self.max_gap.label} is no width. Type a whole number from 1 on.")
+        return recipe.asking(max_gap=None if gap is None else int(gap))

@@ -1,17 +1,20 @@
 """The one job of a widget that has a progress bar and Cancel."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ProgressBar, PushButton
 from qtpy.QtCore import QTimer
 
-from ..._compiling import is_compiling
+from ..._job.cache import is_compiling
+from ..._job.remarks import Note
 from ..jobs.job import Job
-from ..jobs.report import COMPILING, explain, notify, warn
+from ..jobs.report import COMPILING, explain, notify, time_left
 from .fields import tip
 
 _POLL = 20  # milliseconds between looks at a job
+_SETTLED = 2.0, 0.01  # the seconds and the share of a job from which its pace is judged
 
 
 class Task:
@@ -27,24 +30,17 @@ class Task:
         self._job: Job | None = None
         self._finish: Callable[[Any], str] = str
         self._told: list[str] = []
-        self._text, self._compiling = "", False
+        self._text, self._since = "", (0.0, 0.0)
 
     @property
     def running(self) -> bool:
         return self._job is not None
 
-    def start(
-        self,
-        work: Callable[[Job], Any],
-        finish: Callable[[Any], str],
-        text: str,
-        doubts: tuple[str, ...] = (),
-    ) -> None:
+    def start(self, work: Callable[[Job], Any], finish: Callable[[Any], str], text: str) -> None:
         """``text`` is shown meanwhile, and then what ``finish`` makes of the job's value."""
-        self._text, self._compiling = text, False
+        self._text, self._since = text, (time.monotonic(), 0.0)
         self._say(text)
         self._job, self._finish, self._told = Job(work), finish, []
-        self._tell(list(doubts))
         self.progress.value = 0
         self._busy(True)
         self._poll.start(_POLL)
@@ -60,26 +56,36 @@ class Task:
             self._end()
             self._say("Cancelled.")
 
-    def _tell(self, messages: list[str]) -> None:
+    def _tell(self, remarks: list[Warning]) -> None:
         """A warning is given at once, since it may be a reason to cancel."""
-        for message in messages:
-            if message not in self._told:
-                self._told.append(message)
-                warn(message)
+        for remark in remarks:
+            if (text := explain(remark)) not in self._told:
+                self._told.append(text)
+                if not isinstance(remark, Note):
+                    notify(remark)
+
+    def _meanwhile(self, fraction: float) -> str:
+        """The pace is taken from the end of the compiling."""
+        now = time.monotonic()
+        if is_compiling():
+            self._since = now, fraction
+            return COMPILING
+        seconds, share = now - self._since[0], fraction - self._since[1]
+        if seconds < _SETTLED[0] or share < _SETTLED[1] or fraction >= 1:
+            return self._text
+        return f"{self._text} {time_left(seconds * (1 - fraction) / share)}"
 
     def _watch(self) -> None:
         if (job := self._job) is None:
             return
         self.progress.value = int(100 * job.fraction)
-        if (compiling := is_compiling()) != self._compiling:
-            self._compiling = compiling
-            self._say(COMPILING if compiling else self._text)
+        self._say(self._meanwhile(job.fraction))
         done, finish = job.done, self._finish
-        self._tell(job.warnings.copy())
+        self._tell(job.remarks.copy())
         if done:
             self._end()
-            if job.error is not None:
+            if isinstance(job.error, Exception):
                 notify(job.error)
                 self._say(explain(job.error))
             else:
-                self._say("\n\n".join([finish(job.value), *map(explain, self._told)]))
+                self._say("\n\n".join([finish(job.value), *self._told]))
