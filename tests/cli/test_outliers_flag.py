@@ -12,11 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import tvrestore
-from tvrestore._cli.wording import Flags
 from tvrestore._io.image import Image
 from tvrestore._io.pixels import Wrapped
 from tvrestore._job import despike, tiles
-from tvrestore._job.remarks import worded
 
 HOT = np.s_[3::17, 5::19]
 
@@ -100,18 +98,21 @@ def test_noise_on_the_wrong_scale_is_named_by_its_flag():
 
 
 def noise_warnings():
+    """The text of each, without the names of settings and the words for arrays."""
     for path in Path(tvrestore.__file__).parent.rglob("*.py"):
         for call in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(call, ast.Call) and "NoiseWarning" in map(ast.unparse, call.args[1:]):
-                parts = (each for each in ast.walk(call.args[0]) if isinstance(each, ast.Constant))
-                yield "".join(str(part.value) for part in parts)
+                nodes = list(ast.walk(call.args[0]))
+                others = [each.value for each in nodes if isinstance(each, ast.keyword)]
+                parts = (a for a in nodes if isinstance(a, ast.Constant) and a not in others)
+                yield re.sub(r"{.*?}", "", " ".join(str(part.value) for part in parts))
 
 
 def test_no_noise_warning_names_an_argument_of_python():
     texts = list(noise_warnings())
     assert len(texts) >= 4
     for text in texts:
-        assert not re.search(r"\w=|\w_\w|[Pp]ass (?!--)", worded(text, Flags())), text
+        assert not re.search(r"\w=|\w_\w|[Pp]ass ", text), text
 
 
 @pytest.mark.parametrize(

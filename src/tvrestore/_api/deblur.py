@@ -161,10 +161,7 @@ def deblur_tv(
     isotropic, limits = flag("isotropic", isotropic), _bounds(bounds)
     choice("boundary", boundary, ("unknown", "reflect", "wrap"))
     dimension = DEFAULT_DIMENSION if krylov is None else checked_dimension(krylov)
-    request = Request.of(
-        image, weight, eps, max_num_iter, channel_axis, channels, axes, spacing, mask, noise,
-        preserve_range, dtype, workers, callback, return_info,
-    )  # fmt: skip
+    request = Request.checked(**locals())
     blurs = blurs_for(psf, request.source)
     scheme = _method(method, any(isinstance(b, OperatorBlur) for b in blurs), stabilizer, krylov)
     if request.joint:

@@ -9,6 +9,7 @@ from .._linalg.arrays import Field
 from .._linalg.blur.operators import OperatorBlur
 from .._linalg.blur.padding import Padding
 from .._linalg.blur.psf import Psf, checked_psf, profiles_of
+from .._messages import Message
 from .._pipeline.source import Source
 from .._warnings import warn
 
@@ -110,9 +111,19 @@ def _warn_if_cut_off(psf: Psf, shape: tuple[int, ...]) -> None:
     share = max(light[0] * (before < length - 1), light[-1] * (after < length - 1))
     if len(light) >= _FEWEST_PLANES and share > _STILL_BRIGHT:
         warn(
-            f"psf is cut off after {len(light)} planes, of which the last still has {share:.0%} of "
-            f"the brightest one's light. That can make false sheets in a stack of {length}. Pass "
-            "the stack's shape to psf.microscope, psf.from_beads or psf.prepare."
+            Message(
+                "psf is cut off after {0} planes, of which the last still has {1:.0%} of the "
+                "brightest one's light. That can make false sheets in a stack of {2}. {3}.",
+                len(light),
+                share,
+                length,
+                Message(
+                    "{prepare_psf:Give} to continue it",
+                    prepare_psf=True,
+                    for_arrays="Pass the stack's shape to psf.microscope, psf.from_beads or "
+                    "psf.prepare",
+                ),
+            )
         )
 
 
@@ -124,8 +135,16 @@ def _of_light(blur: Psf | OperatorBlur) -> Psf:
     kept = np.maximum(blur.values, 0)
     if (negative := kept.sum() - 1) > _MAX_NEGATIVE:
         raise ValueError(
-            f"psf has negative values that add up to {negative:.0%} of its sum, but light cannot "
-            "be negative. For a measured bead, pass tvrestore.psf.prepare(psf)."
+            Message(
+                "psf has negative values that add up to {0:.0%} of its sum, but light cannot be "
+                "negative. For a measured bead, {1}.",
+                negative,
+                Message(
+                    "{prepare_psf:give}",
+                    prepare_psf=True,
+                    for_arrays="pass tvrestore.psf.prepare(psf)",
+                ),
+            )
         )
     return Psf(kept / kept.sum(), blur.centre)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from .._messages import Message, Setting
 from .._warnings import ConvergenceWarning, warn
 
 
@@ -38,9 +39,17 @@ class StopRule:
         """Whether ``eps`` was reached. Warns if it was asked for and was not."""
         if self.eps and criterion > self.eps:
             warn(
-                f"Stopped after {num_iter} iterations (max_num_iter={self.max_num_iter}) with a "
-                f"relative {name} of {criterion:.3g}, above eps={self.eps:g}. "
-                "Raise max_num_iter or eps.",
+                Message(
+                    "Stopped after {0} iterations ({max_num_iter}) with a relative {1} of "
+                    "{2:.3g}, above {eps}. Raise {3} or {4}.",
+                    num_iter,
+                    name,
+                    criterion,
+                    Setting("max_num_iter"),
+                    Setting("eps"),
+                    max_num_iter=self.max_num_iter,
+                    eps=self.eps,
+                ),
                 ConvergenceWarning,
             )
         return bool(criterion <= self.eps)

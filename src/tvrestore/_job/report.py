@@ -8,7 +8,7 @@ from typing import Any
 from .._io.losses import Dropped
 from .problems import Exit, explain
 from .record import plain
-from .remarks import Message, Note, Wording, heard, worded
+from .remarks import Message, Note, Wording, heard
 
 JSON_VERSION = 1
 
@@ -54,17 +54,14 @@ class Report:
             entry["dropped"] += warning.items
             if warning.omits:
                 message = Message("{0}. {json} lists them all.", str(warning).removesuffix("."))
-        kind, text = "note" if isinstance(warning, Note) else "warning", self.worded(message)
+        kind, text = "note" if isinstance(warning, Note) else "warning", self.wording(message)
         if text not in entry[f"{kind}s"]:
             entry[f"{kind}s"].append(text)
             self.show(entry, kind, text, warning)
 
-    def worded(self, message: object) -> str:
-        return worded(message, self.wording)
-
     def fail(self, entry: Entry, error: BaseException) -> None:
         code, message = explain(error)
-        entry.update(ok=False, exit_code=int(code), error=self.worded(message))
+        entry.update(ok=False, exit_code=int(code), error=self.wording(message))
         if self.code == Exit.OK or isinstance(error, KeyboardInterrupt):
             self.code = code
         self.show(entry, "error", entry["error"], error)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg.arrays import Field
+from .._messages import Message
 from .._warnings import NoiseWarning, warn
 from .blocks.blocks import MIN_BLOCKS, Blocks
 from .correlation import gaussian_width, significant
@@ -101,9 +102,12 @@ def _coloured(source: Crops, small: Blocks, first: Level) -> _Fit | None:
     matters = _VISIBLE < share < 1.5 and excess > _WORTH_SAYING**2  # a wave seems more than all
     if floor and is_sure and matters and signs.is_grain and kept == 1:
         warn(
-            "The image has an even grain, which may be part of the scene or noise that neighbours "
-            "share. It is left in. If it is noise, pass noise: twice its standard deviation, so "
-            f"about {2 * math.sqrt(fit.mean_variance) * blocks.unit:.2g}.",
+            Message(
+                "The image has an even grain, which may be part of the scene or noise that "
+                "neighbours share. It is left in. If it is noise, {noise:give}: twice its standard "
+                "deviation, so about {0:.2g}.",
+                2 * math.sqrt(fit.mean_variance) * blocks.unit,
+            ),
             NoiseWarning,
         )
     return floor

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._messages import Message
 from .._warnings import warn
 from .images import Images
 from .layout import Layout
@@ -65,8 +66,13 @@ def refuse_unknown(images: Images) -> None:
     """Raise if a whole image has nothing to fill its holes from."""
     if images.values.size and images.valid is not None and not images.valid.any():
         raise ValueError(
-            "image has no known pixel to fill from: each is in holes, outside mask, or not finite. "
-            "Pass holes that are True only where to fill, and a mask that is True where to work."
+            Message(
+                "image has no known pixel to fill from: each is missing or marked. Check {nodata}, "
+                "and that {mask} leaves out the known pixels.",
+                for_arrays="image has no known pixel to fill from: each is in holes, outside mask, "
+                "or not finite. Pass holes that are True only where to fill, and a mask that is "
+                "True where to work.",
+            )
         )
 
 
@@ -74,8 +80,12 @@ def warn_unfilled(left: Flags) -> None:
     """Say how many pixels of holes stay as they are."""
     if left.any():
         warn(
-            f"{np.count_nonzero(left)} pixels in holes are left as they were, because no known "
-            "pixel is joined to them. Check mask, and for a blank plane of a stack, axes."
+            Message(
+                "{0} pixels in holes are left as they were, because no known pixel is joined to "
+                "them. Check {mask}, and for a blank plane of a stack, {1}.",
+                np.count_nonzero(left),
+                Message("{smooth}", for_arrays="axes"),
+            )
         )
 
 

@@ -1,6 +1,5 @@
 """The arguments that all solvers share, checked in one place."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -143,9 +142,3 @@ class Request:
         stop = StopRule(eps, most, image_only=eps == 0 and not return_info)
         threads = Threads(workers or default_workers(), Reporter(callback))
         return cls(given, source, tiles, weight, models, stop, joint, workers, threads, return_info)
-
-    @classmethod
-    def of(cls, *shared: Any) -> "Request":
-        """`checked`, by position. Only `deblur_tv` still calls it."""
-        names = list(inspect.signature(cls.checked).parameters)[:-1]
-        return cls.checked(**dict(zip(names, shared, strict=True)))

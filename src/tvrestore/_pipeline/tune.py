@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._checks import choice
 from .._core.solver import Solver
 from .._linalg.arrays import Field
+from .._messages import Message
 from .._noise.estimate import fit_noise
 from .._noise.model import NoiseModel
 from .._noise.standard import mean_of
@@ -45,9 +46,17 @@ def _warn_if_overstated(model: NoiseModel, crops: Images) -> None:
     span = float(high.max()) - float(low.min())
     if 0 < _DWARFS * span < model.sigma:
         warn(
-            f"noise has a standard deviation of {model.sigma:.3g}, but the image spans only "
-            f"{span:.3g}, so it is flattened. Integers are scaled to the range 0 to 1: for noise "
-            "in stored counts, pass preserve_range=True.",
+            Message(
+                "noise has a standard deviation of {0:.3g}, but the image spans only {1:.3g}, so "
+                "it is flattened. {2}",
+                model.sigma,
+                span,
+                Message(
+                    "{noise:Give} in the file's own values.",
+                    for_arrays="Integers are scaled to the range 0 to 1: for noise in stored "
+                    "counts, pass preserve_range=True.",
+                ),
+            ),
             NoiseWarning,
         )
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._checks import integer, is_sequence, shown
 from .._core.solver import TileNeeds
+from .._messages import Message
 from .._pipeline.layout import Layout
 from .._pipeline.stored import Window
 from .._pipeline.tile_options import TileOptions
@@ -266,9 +267,13 @@ def plan_grid(
     cut = [a for a in wanted if a not in depth and sizes[a] < shape[a] and halo[a] < wanted[a]]
     if cut:
         warn(
-            f"Exact tiles need a halo of {max(wanted[a] for a in cut)} pixels, which is capped at "
-            f"{cap} to fit in memory, so faint seams are possible. Pass larger chunks or a depth "
-            "to restore_tiled, or use fewer iterations."
+            Message(
+                "Exact tiles need a halo of {0} pixels, which is capped at {1} to fit in memory, "
+                "so faint seams are possible. Pass {2}, or use fewer iterations.",
+                max(wanted[a] for a in cut),
+                cap,
+                Message("a larger {tile}", for_arrays="larger chunks or a depth to restore_tiled"),
+            )
         )
     return TileGrid(shape, sizes, tuple(map(min, halo, shape)), shared)
 

@@ -14,6 +14,7 @@ from .._core.solver import TileNeeds
 from .._info import Info
 from .._jit.threads import Threads
 from .._linalg.diffusion import REACH
+from .._messages import Message
 from .._pipeline.holes import with_holes
 from .._pipeline.images import Images
 from .._pipeline.plan import Plan
@@ -106,8 +107,13 @@ def _grid(source: Source, plan: Plan, options: TileOptions, shared: bool) -> Til
     grid = plan_grid(image.shape, _stored_chunks(image), layout, needs, options, shared)
     if needs.refusal and layout.image_shape(grid.sizes) != source.image_shape:
         raise ValueError(
-            f"An image of shape {source.image_shape} cannot be cut into chunks {needs.refusal}. "
-            "Change that, or pass chunks=-1 to restore_tiled to solve each image whole."
+            Message(
+                "An image of shape {0} cannot be cut into chunks {1}. Change that, or pass {2} to "
+                "solve each image whole.",
+                source.image_shape,
+                needs.refusal,
+                Message("a {tile} as large as the image", for_arrays="chunks=-1 to restore_tiled"),
+            )
         )
     for solver in {setting.solver for setting in plan.settings}:
         solver.check(layout.image_shape(grid.padded), layout.spacing)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._linalg.neighbor_mask import dilated
+from .._messages import Message
 from .._pipeline.images import Images
 from .._pipeline.layout import Layout
 from .._pipeline.stored import Window
@@ -35,12 +36,22 @@ def warn_of_seams(
             band = slice(max(edge - reach[axis], 0), edge + reach[axis] + 1)
             if deep[..., *seen[:axis], band, *seen[axis + 1 :]].any():
                 warn(
-                    f"A hole more than {width:g} pixels wide lies at the edge of a tile, so its "
-                    "fill may show a seam. Pass restore_tiled a depth of twice the hole's width."
+                    Message(
+                        "A hole more than {0:g} pixels wide lies at the edge of a tile, so its "
+                        "fill may show a seam. {1}.",
+                        width,
+                        Message(
+                            "{max_gap:Give} to the hole's width",
+                            for_arrays="Pass restore_tiled a depth of twice the hole's width",
+                        ),
+                    )
                 )
                 break
     if left[(slice(None), slice(None), *spans)].any():
         warn(
-            "Some holes are left as they were, because their tile holds no known pixel that is "
-            "joined to them. Check mask, or pass restore_tiled a depth of twice their width."
+            Message(
+                "Some holes are left as they were, because their tile holds no known pixel that "
+                "is joined to them. Check {mask}, or {0} their width.",
+                Message("{max_gap:give} to", for_arrays="pass restore_tiled a depth of twice"),
+            )
         )

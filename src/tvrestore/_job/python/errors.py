@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from ..._io.problems import BadInput, BadOutput, Exists, MissingLibrary
 from ..problems import BadUsage, Failed
-from ..remarks import Wording, worded
+from ..remarks import Wording
 
 PathLike = str | os.PathLike[str]
 
@@ -28,5 +28,5 @@ def as_builtins(source: PathLike | None = None) -> Iterator[None]:
     try:
         yield
     except (BadInput, BadOutput, BadUsage, Failed, MissingLibrary) as error:
-        text = worded(error, Wording())
+        text = Wording()(error)
         raise _kind(error, source)(text if source is None else f"{source}: {text}") from error

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import shown
+from ..._messages import Message
 from ..._warnings import warn
 from ..arrays import Field
 
@@ -15,6 +16,7 @@ _NEGLIGIBLE = 1e-6  # of a PSF's mass: outer planes that hold no more than this 
 _BRIGHT = 0.01  # of the peak
 _LARGE = 2**22  # pixels of a PSF that is kept in float32, to save memory
 _SAMPLED = 2**17  # pixels of a large PSF that tell its typical value
+_PREPARING = Message("{prepare_psf}", prepare_psf=True, for_arrays="tvrestore.psf.prepare(psf)")
 _MIN_MEASURED = 49  # pixels: a smaller PSF has no room for a background
 
 
@@ -53,18 +55,23 @@ def _warn_if_raw(values: Field, profiles: list[Field]) -> None:
     centre = np.array(values.shape) // 2
     offset = np.unravel_index(np.argmax(values), values.shape) - centre
     where = f"its peak is offset by {tuple(offset.tolist())} pixels from the centre"
-    remedy = "tvrestore.psf.prepare(psf) removes the background and the offset."
+    remedy = Message("{0} removes the background and the offset.", _PREPARING)
     if low > 0.7 * median and high > 2 * median and median > 0.05 * values.mean():
         also = f", and {where}, which shifts the result" if offset.any() else ""
         warn(
-            f"psf has a background of {median:.4g}, which acts as a very wide blur{also}. {remedy}"
+            Message(
+                "psf has a background of {0:.4g}, which acts as a very wide blur{1}. {2}",
+                median,
+                also,
+                remedy,
+            )
         )
         return
     for profile, middle in zip(profiles, centre, strict=True):
         places = np.arange(len(profile)) - middle
         mean = np.average(places, weights=profile)
         if abs(mean) > 2 + 2 * np.sqrt(np.average((places - mean) ** 2, weights=profile)):
-            warn(f"psf shifts the result, because {where}. {remedy}")
+            warn(Message("psf shifts the result, because {0}. {1}", where, remedy))
             return
 
 

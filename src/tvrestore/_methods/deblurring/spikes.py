@@ -7,6 +7,7 @@ import numpy as np
 from ..._core.problem import Problem
 from ..._linalg.blur.operators import OperatorBlur
 from ..._linalg.blur.psf import Psf
+from ..._messages import Message
 from ..._warnings import NoiseWarning, warn
 
 _HIGH = 25  # standard deviations of the noise, above both neighbours along every axis
@@ -29,7 +30,14 @@ def warn_of_spikes(blur: Psf | OperatorBlur, problem: Problem) -> None:
         count += int(spikes.sum())
     if count:
         warn(
-            f"{count} of {data.size:,} sampled pixels are far sharper than psf allows, as hot "
-            "pixels are, and deblurring amplifies them. Pass mask=~find_outliers(image).",
+            Message(
+                "{0} of {1:,} sampled pixels are far sharper than {psf} allows, as hot pixels are, "
+                "and deblurring amplifies them. {2}.",
+                count,
+                data.size,
+                Message(
+                    "{despike:Give}", despike=True, for_arrays="Pass mask=~find_outliers(image)"
+                ),
+            ),
             NoiseWarning,
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.problem import Problem
 from ..._core.solver import Solver
+from ..._messages import Message
 from ..._warnings import warn
 from ..._weights.tuning_sample import TuningSample
 from .defects import usual_step
@@ -18,6 +19,10 @@ _SIDE = 5  # of the boxes whose means are compared with the background
 _BELOW = 0.1  # the share of them that may lie well below it without a warning
 
 
+def _shown(background: float) -> Message:
+    return Message("{background}", background=background, for_arrays=f"background={background:g}")
+
+
 def _warn_if_too_high(background: float, crops: Problem) -> None:
     """Invalid pixels hold 0, which is the mean, and the unit is the noise."""
     from scipy.ndimage import uniform_filter
@@ -27,13 +32,24 @@ def _warn_if_too_high(background: float, crops: Problem) -> None:
     level = (background - crops.offset[0]) * crops.scale
     if 0 < float(crops.data.max()) < level:
         warn(
-            f"background={background:g} is above every pixel that was sampled, so the result will "
-            "be blank. For a level in an integer image's own counts, pass preserve_range=True."
+            Message(
+                "{0} is above every pixel that was sampled, so the result will be blank. {1}",
+                _shown(background),
+                Message(
+                    "{background:Give} in the file's own values.",
+                    for_arrays="For a level in an integer image's own counts, pass "
+                    "preserve_range=True.",
+                ),
+            )
         )
     elif (share := np.mean(uniform_filter(crops.data, size) < level - 1)) > _BELOW:
         warn(
-            f"background={background:g} is well above {share:.0%} of the image, so what is dim "
-            "there will be erased. Leave it out, so that each image gets its own."
+            Message(
+                "{0} is well above {1:.0%} of the image, so what is dim there will be erased. "
+                "Leave it out, so that each image gets its own.",
+                _shown(background),
+                share,
+            )
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..._core.problem import Problem
 from ..._core.solver import Solver
 from ..._core.stop_rule import StopRule
+from ..._messages import Message
 from ..._warnings import NoiseWarning, warn
 from ..._weights.search import minimise
 from ..._weights.tuning_sample import Rule, TuningSample
@@ -85,8 +86,11 @@ def _weight_if_processed(solver: Deconvolution, sample: TuningSample) -> float:
     if weight is None:
         weight, outcome = UNCHANGED, "Deconvolving would add grain, so it is unchanged"
     warn(
-        "The image has no photon noise, so it seems to have been filtered, resampled or "
-        f"deconvolved before. {outcome}. Start from the raw image, or pass weight: try 0.01.",
+        Message(
+            "The image has no photon noise, so it seems to have been filtered, resampled or "
+            "deconvolved before. {0}. Start from the raw image, or {weight:give}: try 0.01.",
+            outcome,
+        ),
         NoiseWarning,
     )
     return weight

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._messages import Message
 from ..._warnings import NoiseWarning, warn
 from ..._weights.tuning_sample import TuningSample
 from .solver import Deconvolution, without
@@ -21,9 +22,15 @@ def without_defects(solver: Deconvolution, sample: TuningSample) -> TuningSample
         return sample
     if defects.hot.any():
         warn(
-            "Some pixels are far sharper than psf allows, as hot pixels are. They keep their "
-            "values and affect no others. To remove them, first apply inpaint_tv to "
-            "find_outliers(image).",
+            Message(
+                "Some pixels are far sharper than {psf} allows, as hot pixels are. They keep their "
+                "values and affect no others. To remove them, {0}.",
+                Message(
+                    "{despike:give}",
+                    despike=True,
+                    for_arrays="first apply inpaint_tv to find_outliers(image)",
+                ),
+            ),
             NoiseWarning,
         )
     assert crops.valid is not None and crops.offset is not None and sample.model is not None

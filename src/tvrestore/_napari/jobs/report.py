@@ -12,7 +12,7 @@ import tvrestore
 from ..._job import channels
 from ..._job.call import Call
 from ..._job.problems import MENDABLE, Incomplete
-from ..._job.remarks import Setting, Wording, worded
+from ..._job.remarks import Setting, Wording
 
 COMPILING = "Compiling for this computer. That takes some seconds, and only the first time."
 NM = 1000  # in a micrometre
@@ -160,7 +160,7 @@ def explain(problem: BaseException) -> str:
     if isinstance(problem, Incomplete):
         empty = ", ".join(_label(name)[0] for name in problem.names)
         return f"Fill in {empty}, or choose a layer as the PSF."
-    text = worded(problem, Labels()) or type(problem).__name__
+    text = Labels()(problem) or type(problem).__name__
     is_word = text.split()[0].isalpha()  # and not the name of a file
     return text[0].upper() + text[1:] if is_word else text
 

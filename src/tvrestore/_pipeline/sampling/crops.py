@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._core.solver import Solver, default_crop
 from ..._linalg.arrays import Field
+from ..._messages import Message
 from ..._noise.crops import Crops
 from ..._progress import Reporter
 from ..._warnings import NoiseWarning, warn
@@ -151,8 +152,11 @@ class CropSampler:
         seen = len(self._read) * self._count
         if seen * math.prod(self.shape) * source.num_channels < source.image.size:
             warn(
-                f"All {seen} crops sampled from the image are blank, so it seems noise-free. If it "
-                "has content elsewhere, pass weight and noise from there.",
+                Message(
+                    "All {0} crops sampled from the image are blank, so it seems noise-free. "
+                    "If it has content elsewhere, {weight:give} and {noise} from there.",
+                    seen,
+                ),
                 NoiseWarning,
             )
         return _picked(self._read[0][0], channels, [0])
