@@ -291,6 +291,13 @@ def test_array_expressions_work(tmp_path):
                 given = {"weight": weight, "eps": 0, "max_num_iter": 4, "mask": image > 0.1}
                 lazy = tvrestore.restore_tiled(solve, source, chunks=24, **given)
                 assert np.allclose(lazy.compute(), solve(image, **given))
+        whole, given = da.from_array(image, 20), {"weight": 0.1, "eps": 0, "max_num_iter": 4}
+        for mask in whole > 0.1, whole[0] > 0.1, whole[:, :1] > 0.1:
+            lazy = tvrestore.restore_tiled(solve, whole, chunks=24, mask=mask, **given)
+            assert np.allclose(lazy.compute(), solve(image, mask=mask.compute(), **given))
+        colour, given = np.stack([image, 1 - image]), given | {"channel_axis": 0}
+        lazy = tvrestore.inpaint_tv(da.from_array(colour, 20), whole > 0.9, **given)
+        assert np.allclose(lazy.compute(), tvrestore.inpaint_tv(colour, image > 0.9, **given))
     """
     environment = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True, timeout=200)

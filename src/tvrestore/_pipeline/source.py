@@ -1,6 +1,7 @@
 """The image and the mask that a caller gave, of whatever kind."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,21 @@ def _as_array(name: str, value: Any, lazy: bool) -> Any:
 _MEANINGS = {"mask": "where pixels are valid", "holes": "where to fill"}
 
 
+def _stretched(block: Any, lengths: dict[int, int]) -> Any:
+    return np.broadcast_to(block, [lengths.get(axis, n) for axis, n in enumerate(block.shape)])
+
+
+def _broadcast_lazily(array: Any, shape: tuple[int, ...]) -> Any:
+    """`dask.array.broadcast_to`, which dask lacks under ``array.query-planning``."""
+    if array.shape == shape:
+        return array
+    array = array[(None,) * (len(shape) - array.ndim)]
+    lengths = {axis: n for axis, n in enumerate(shape) if n != array.shape[axis]}
+    chunks = tuple((lengths[a],) if a in lengths else own for a, own in enumerate(array.chunks))
+    meta = np.empty((0,) * len(shape), array.dtype)
+    return array.map_blocks(partial(_stretched, lengths=lengths), chunks=chunks, meta=meta)
+
+
 def _checked_mask(mask: Any, shape: tuple[int, ...], lazy: bool, name: str = "mask") -> Any:
     if is_labelled(mask):
         mask = mask.data
@@ -52,6 +68,8 @@ def _checked_mask(mask: Any, shape: tuple[int, ...], lazy: bool, name: str = "ma
             f"{name} has shape {mask.shape}, which does not broadcast to the image's {shape}. "
             f"Give it that shape, or length 1 along shared axes, as in {name}[..., None]."
         )
+    if is_dask(mask):
+        return _broadcast_lazily(mask, shape)
     return mask if isinstance(mask, Stored) else np.broadcast_to(mask, shape)
 
 
@@ -101,11 +119,11 @@ class Source:
         shape, channel = self.image.shape, self.layout.channel
         if channel is not None:
             plane = shape[:channel] + shape[channel + 1 :]
-            if np.shape(holes) == plane:
+            if (holes.shape if is_dask(holes) else np.shape(holes)) == plane:
                 holes = _checked_mask(holes, plane, self.lazy, "holes")
                 if isinstance(holes, Stored):
                     import dask.array
 
                     holes = dask.array.from_array(holes.store, name=False)
-                holes = np.expand_dims(holes, channel)
+                holes = holes[(slice(None),) * channel + (None,)]
         return replace(self, fills=True, holes=_checked_mask(holes, shape, self.lazy, "holes"))
