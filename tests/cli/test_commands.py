@@ -130,7 +130,10 @@ def test_any_npy_keeps_its_shape(order, dtype, shape):
     assert_array_equal(np.load("out.npy"), expected(values), strict=True)
 
 
-@pytest.mark.parametrize("name", ["IMAGE.TIF", "a café/my été.tif", "#1 (50%)?!.Tiff"])
+_PUNCTUATED = "#1 (50%)!.Tiff" if os.name == "nt" else "#1 (50%)?!.Tiff"  # Windows allows no "?"
+
+
+@pytest.mark.parametrize("name", ["IMAGE.TIF", "a café/my été.tif", _PUNCTUATED])
 @pytest.mark.parametrize("placed", [False, True])
 def test_any_name_works(name, placed, folder):
     scale = [(33550, "d", 3, (1, 1, 0), True), (33922, "d", 6, (0, 0, 0, 5, 5, 0), True)]
