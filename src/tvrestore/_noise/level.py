@@ -105,7 +105,7 @@ def fit_level(blocks: Blocks, white: bool) -> Level:
             *found, cost = _fit(given, powers[: degree + 1], terms)
             if price + cost < least:
                 least, (law, trend) = price + cost, found
-    a, b, c, *_ = *law.tolist(), 0, 0
+    a, b, c = np.append(law, [0, 0])[:3]
     pairs = [pair * (math.hypot(*pair) > _FAINT) for pair in trend.reshape(2, -1).T]
     field = tuple((0 - r / 3, q, r) for q, r in pairs) if np.any(pairs) else ()
     if b or c:

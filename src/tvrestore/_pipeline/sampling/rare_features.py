@@ -6,7 +6,7 @@ all taken, and ever fewer of the others.
 
 import functools
 import math
-from typing import Final
+from typing import Any, Final
 
 import numpy as np
 
@@ -38,9 +38,10 @@ class RareFeatures:
     def __init__(self, source: Source, crop: tuple[int, ...], progress: Reporter) -> None:
         self._source, self._sizes, self._progress = source, cell_sizes(source, crop), progress
         self._grid = -(-np.array(source.image.shape) // self._sizes)
+        self.can_search = not source.lazy or source.image.size <= _MAX_LAZY
         self._count = max(_PIXELS // math.prod(crop), 1)
 
-    def _read(self, numbers: Field) -> Images:
+    def _read(self, numbers: Any) -> Images:
         corners = np.transpose(np.unravel_index(numbers, self._grid)) * self._sizes
         last = np.subtract(self._source.image.shape, self._sizes)
         self._progress.tick()
@@ -54,10 +55,8 @@ class RareFeatures:
         found = np.hstack([_contrast(self._read(batch)) for batch in batches])
         return np.array([row / np.median(row[row > 0]) if row.any() else row for row in found])
 
-    def crops(self, channels: list[int]) -> Images | None:
-        """Crops of all channels, ranked by these. None if the image is too large to search."""
-        if self._source.lazy and self._source.image.size > _MAX_LAZY:
-            return None
+    def crops(self, channels: list[int]) -> Images:
+        """Crops of all channels, ranked by these."""
         scores = self._contrasts[channels].max(axis=0)
-        ranks = np.geomspace(1, max(np.count_nonzero(scores), 1), self._count).round().astype(int)
+        ranks = np.geomspace(1, int(np.count_nonzero(scores)) or 1, self._count).round().astype(int)
         return self._read(np.argsort(-scores, kind="stable")[np.unique(ranks) - 1])

@@ -145,19 +145,19 @@ class Samples:
             self._components = _of_components(request, crops, self.noise, self.mixing, self.measure)
 
     @functools.cached_property
-    def _rare_components(self) -> list[_NoisyCrops] | None:
+    def _rare_components(self) -> list[_NoisyCrops]:
         assert self.mixing is not None
         crops = self._rare.crops(self._every)
-        return crops and _of_components(self.request, crops, self.noise, self.mixing, False)
+        return _of_components(self.request, crops, self.noise, self.mixing, False)
 
     def _with_rare_features(self, index: int, solver: Solver) -> TuningSample | None:
+        if not self._rare.can_search:
+            return None
         if self.mixing is None:
-            found = self._rare.crops([index])
-            crops = found and _of_channel(self.request, found, index, self.noise[index])
+            crops = _of_channel(self.request, self._rare.crops([index]), index, self.noise[index])
         else:
-            each, sigma = self._rare_components, self._components[index].sigma
-            crops = replace(each[index], sigma=sigma) if each else None
-        return crops and _standardised(self.request, solver, crops, self.modelled)
+            crops = replace(self._rare_components[index], sigma=self._components[index].sigma)
+        return _standardised(self.request, solver, crops, self.modelled)
 
     def of(self, index: int, solver: Solver) -> TuningSample:
         request, source = self.request, self.request.source
