@@ -19,41 +19,17 @@ _UNEVEN = 1.04
 
 @dataclass(frozen=True)
 class TuningSample:
-    """Crops of one channel, in units of its noise.
+    """Crops of one channel, in units of its noise."""
 
-    Attributes
-    ----------
-    problem : Problem
-        The crops as a stack, most widely spread first. Invalid pixels hold 0.
-    sigma : float
-        The noise in the problem's units: 1, or 0 for a noise-free image, which is scaled to a
-        standard deviation of 1 instead.
-    autocorrelation : tuple of ndarray
-        The noise's along each axis, from 1 at a lag of 0 to the last lag that counts. That
-        between two pixels is the product over the axes.
-    stein : ndarray or None
-        See `stein_kernel`. None where the noise is constant.
-    grey_level : float
-        One 255th of the nominal range, in the problem's units.
-    model : NoiseModel or None
-        The channel's noise in the caller's units. None for a component of joint channels.
-    tails : float
-        As in `NoiseModel`.
-    quantum : float
-        The step in which the noise comes, in the problem's units; 0 if it is continuous.
-    widen : callable
-        Looks through the whole image, and gives a sample with its rare features. That is None if
-        the image is too large to be read.
-    """
-
-    problem: Problem
-    sigma: float
-    autocorrelation: tuple[Field, ...]
-    stein: Field | None
-    grey_level: float
-    model: NoiseModel | None
-    tails: float = 1.0
-    quantum: float = 0.0
+    problem: Problem  # the crops as a stack, most widely spread first. Invalid pixels hold 0.
+    sigma: float  # 1, or 0 for a noise-free image, which is scaled to a deviation of 1 instead
+    autocorrelation: tuple[Field, ...]  # along each axis, from 1 at a lag of 0. Axes multiply.
+    stein: Field | None  # see `stein_kernel`. None where the noise is constant.
+    grey_level: float  # one 255th of the nominal range
+    model: NoiseModel | None  # in the caller's units. None for a component of joint channels.
+    tails: float = 1.0  # as in `NoiseModel`
+    quantum: float = 0.0  # the step in which the noise comes; 0 if it is continuous
+    # Gives a sample with the whole image's rare features, or None if that is too large to be read.
     widen: Callable[[], "TuningSample | None"] = lambda: None
 
     def at_most(self, pixels: int) -> "TuningSample":
