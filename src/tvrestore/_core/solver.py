@@ -2,9 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from .._linalg.arrays import Field
 from .problem import Problem, Solution
 from .stop_rule import StopRule
 
@@ -113,6 +114,10 @@ class Solver(ABC):
     def trial(self, strength: float) -> StopRule:
         """A fixed number of iterations that is enough to compare weights of this strength."""
         return StopRule(0.0, round(16 * max(strength, 1)), image_only=True)
+
+    def tried(self, problem: Problem, weight: float) -> Field:
+        """The result of a `trial` at a weight."""
+        return self.solve(replace(problem, weight=weight), self.trial(weight)).image
 
     def crop_shape(self, ndim: int) -> tuple[int, ...]:
         """The size of the crops on which the noise is measured and the weight is tuned."""

@@ -24,18 +24,9 @@ def component_shares(
 ) -> Field:
     """Each component's variance, relative to what independent noise would give it.
 
-    Parameters
-    ----------
-    channels : ndarray
-        A stack of crops for each channel, scaled to noise of 1.
-    valid : ndarray or None
-        The pixels that are valid in all channels.
-    rotation : ndarray
-        From channels to components.
-    expected : ndarray or None
-        The variance of each component at each pixel, where it is not 1.
-    neighbours : ndarray
-        The correlation of adjacent pixels' noise along each axis of an image.
+    ``channels`` are stacks of crops, scaled to noise of 1, and ``valid`` in all of them. After the
+    ``rotation``, that noise has the ``expected`` variance at each pixel, or else 1. ``neighbours``
+    is the correlation of adjacent pixels' noise along each axis.
     """
     detail = channels if valid is None else np.where(valid, channels, np.nan)
     white = 1.0

@@ -32,9 +32,7 @@ def fit_tails(blocks: Blocks, level: Field, variance: float) -> tuple[float, flo
         return 1.0, variance
     step = -(-len(chosen) // _MAX_BLOCKS)
     pixels = blocks.take(chosen[::step]).gather(blocks.values).reshape(size, -1)
-    sizes = np.subtract(pixels, pixels.mean(axis=0, dtype=float))
-    sizes *= 1 / blocks.unit
-    np.abs(sizes, out=sizes)
+    sizes = np.abs((pixels - pixels.mean(axis=0, dtype=float)) / blocks.unit)
     sizes *= np.sqrt(size / np.einsum("kn,kn->n", sizes, sizes))  # uneven noise is no tail
     beyond = np.maximum(sizes - _THRESHOLD, 0)
     excess = inner(sizes, beyond) / (np.count_nonzero(beyond > 0) or 1) - _GAUSSIAN

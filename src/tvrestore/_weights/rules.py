@@ -1,7 +1,6 @@
 """The rules that choose a denoiser's weight."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Final
 
@@ -20,7 +19,7 @@ START = 0.55
 LIMITS = (0.01, 8.0)
 NEGLIGIBLE_RISK = 3e-4
 # Well-chosen crops of a textured image can be fewer, their trials converge sooner, and their risk
-# is less lopsided. ``python -m benchmarks.tuning`` measures the loss.
+# is less lopsided.
 _TEXTURED_PIXELS, _TEXTURED_EFFORT, _TEXTURED_POWER = 3 * 2**14, 0.75, -1.2
 _STRONG = 1.5  # from here on, a weight may erase features that the sample lacks
 _UNCHECKED: Final = 2.0  # the documented most for an image that cannot be searched for them
@@ -48,8 +47,7 @@ def _search(solver: Solver, sample: TuningSample, textured: bool) -> float:
 
 def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
     """Whether smoothing leaves no more than the noise of each crop's mean."""
-    problem = replace(sample.problem, weight=weight)
-    image = solver.solve(problem, solver.trial(weight)).image
+    image = solver.tried(problem := sample.problem, weight)
     left = image.var(dtype=float, where=True if problem.valid is None else problem.valid)
     count = len(image)
     return bool(left < (count + 3 * math.sqrt(2 * count)) / problem.num_valid + _FLAT_RISK)
@@ -57,9 +55,7 @@ def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
 
 def _removed(solver: Solver, problem: Problem, weight: float) -> Field:
     """What a trial takes from each valid pixel, in units of the noise there."""
-    removed = (
-        problem.data - solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
-    )
+    removed = problem.data - solver.tried(problem, weight)
     if problem.weight_map is not None:
         removed /= problem.weight_map
     return removed if problem.valid is None else np.where(problem.valid, removed, 0)
@@ -111,9 +107,7 @@ def discrepancy(
     problem = sample.at_most(2 * MAX_PIXELS).problem
 
     def excess(weight: float) -> float:
-        return (
-            float((_removed(solver, problem, weight) ** 2).sum(dtype=float)) / problem.num_valid - 1
-        )
+        return (_removed(solver, problem, weight) ** 2).sum(dtype=float) / problem.num_valid - 1
 
     return solver, find_root(excess, start, limits, problem.threads.progress)
 

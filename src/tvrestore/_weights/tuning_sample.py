@@ -13,7 +13,7 @@ from .._noise.model import NoiseModel
 
 _MIN_QUANTILES = 8
 # The mean roughness over its lower quartile, below which an image is mostly noise and needs a
-# larger sample. ``python -m benchmarks.tuning`` measures the loss.
+# larger sample.
 _UNEVEN = 1.04
 
 

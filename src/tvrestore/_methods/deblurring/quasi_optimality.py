@@ -33,7 +33,7 @@ def steadiest(solver: Solver, problem: Problem, weight: float, lowest: float) ->
     before, least, found, first = None, math.inf, 0.0, weight
     spread = problem.data.std(where=counted, dtype=float) if problem.num_valid else 0.0
     while spread and 2 * weight > lowest:
-        image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
+        image = solver.tried(problem, weight)
         if before is not None:
             moved, left = (x.std(where=counted, dtype=float) for x in (image - before, image))
             change = moved / min(spread, 2 * left) if left else math.inf  # flat is not steady

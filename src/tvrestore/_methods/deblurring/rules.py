@@ -45,11 +45,11 @@ def _without_stars(sample: TuningSample) -> TuningSample:
     problem = sample.problem
     if (rest := beside_stars(problem.data, problem.valid)) is None:
         return sample
-    middle, span = (rest.low + rest.high) / 2, rest.high - rest.low
-    valid = ~dilated(~(np.abs(problem.data - middle) < span), [2] * len(problem.shape))
+    centre, span = (rest.low + rest.high) / 2, rest.high - rest.low
+    valid = ~dilated(~(np.abs(problem.data - centre) < span), [2] * len(problem.shape))
     valid &= True if problem.valid is None else problem.valid
-    data = np.where(valid, problem.data - middle, 0).astype(problem.data.dtype)
-    offset = None if problem.offset is None else problem.offset + middle / problem.scale
+    data = np.where(valid, problem.data - centre, 0).astype(problem.data.dtype)
+    offset = None if problem.offset is None else problem.offset + centre / problem.scale
     return replace(sample, problem=replace(problem, data=data, valid=valid, offset=offset))
 
 
@@ -75,10 +75,8 @@ def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
         weight /= _BELOW_STEADIEST  # ``K u`` overrates noise that the blur could have given
     elif sample.tails == 1 and is_plainly_white(crops):
         return weight
-    part, contrast = (
-        middle(problem) if isinstance(solver.blur, Psf) else problem,
-        _contrast(problem),
-    )
+    contrast = _contrast(problem)
+    part = middle(problem) if isinstance(solver.blur, Psf) else problem  # an operator has one shape
     found = steadiest(solver, part, contrast / 2, max(2 * weight, _NO_ONSET * contrast))
     return max(found / _BELOW_STEADIEST, weight)
 

@@ -5,8 +5,6 @@ suits the noise then fits that error, by undershooting the background. Dark feat
 bright background are treated alike.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._core.problem import Problem
@@ -34,8 +32,7 @@ def limit_undershoot(solver: Solver, problem: Problem, weight: float) -> float:
     floor, height = float(data.min()), float(np.ptp(data))
 
     def room(weight: float) -> float:
-        image = solver.solve(replace(problem, weight=weight), solver.trial(weight)).image
-        heights = direction * image[known] - floor
+        heights = direction * solver.tried(problem, weight)[known] - floor
         return 1 + float(heights.min() / max(_DEEPEST * heights.max(), _DEEPEST_IN_DATA * height))
 
     limits = weight, max(weight, height)

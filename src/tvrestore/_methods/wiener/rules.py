@@ -36,9 +36,7 @@ def _independent_pixels(sample: TuningSample) -> float:
 
 def _best_blend(solver: Wiener, sample: TuningSample, weight: float) -> Blend:
     sure, pixels = Sure(sample, PIXELS), _independent_pixels(sample.at_most(PIXELS))
-    problem = replace(sure.probed, weight=weight)
-    smoothed = TV.solve(problem, solver.trial(weight)).image
-    stack, tv = prepared(problem, smoothed, 1.0, solver.autocorrelation)
+    stack, tv = prepared(sure.probed, TV.tried(sure.probed, weight), 1.0, solver.autocorrelation)
 
     def best(parts: list[Field], usual: Shares) -> Shares:
         return best_shares(lambda shares: sure.of_result(mixture(parts, shares)), usual, pixels)

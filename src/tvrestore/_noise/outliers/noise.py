@@ -1,6 +1,7 @@
 """The noise against which outliers are judged, measured in spite of them."""
 
 from dataclasses import replace
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ _CLEAR = 6.0  # a threshold. Against texture alone it is about four standard dev
 _CROWDED = 0.01  # a share of outliers at which some hide behind others
 _COMMON = 0.002  # a share of the pixels that a sound camera's hot ones do not reach
 _SHOT = 0.7  # of the variance that photons give
-_RUN = 16  # pixels whose mean is a local level
+_RUN: Final = 16  # pixels, whose mean has a quarter of their noise
 _PILED = 0.6  # of the brightest pixel: photons add up to more than one, and impulses do not
 
 
