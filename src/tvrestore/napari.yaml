@@ -37,7 +37,7 @@ contributions:
       title: Denoise by Newton's method
       python_name: tvrestore._napari.widgets.denoisers:NewtonPanel
     - id: tvrestore.reader
-      title: Open an image with its calibration
+      title: Open a microscope's file
       python_name: tvrestore._napari.reader:get_reader
     - id: tvrestore.sample_photograph
       title: Noisy photograph

@@ -47,7 +47,7 @@ class Signs(NamedTuple):
     @property
     def is_grain(self) -> bool:
         """Whether it is a Gaussian field, so that only its spectrum is in doubt."""
-        return math.hypot(2 * self.skewed, self.sparse, self.two_toned, self.misfit) < 0.45
+        return math.hypot(1.5 * self.skewed, self.sparse, self.two_toned, self.misfit) < 0.45
 
 
 def without_texture(spectrum: Spectrum) -> float:

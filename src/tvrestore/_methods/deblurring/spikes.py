@@ -31,8 +31,8 @@ def warn_of_spikes(blur: Psf | OperatorBlur, problem: Problem) -> None:
     if count:
         warn(
             Message(
-                "{0} of {1:,} sampled pixels are far sharper than {psf} allows, as hot pixels are, "
-                "and deblurring amplifies them. {2}.",
+                "{0} of {1:,} sampled pixels are far sharper than the PSF allows, as hot pixels "
+                "are, and deblurring amplifies them. {2}.",
                 count,
                 data.size,
                 Message(

@@ -23,8 +23,8 @@ def without_defects(solver: Deconvolution, sample: TuningSample) -> TuningSample
     if defects.hot.any():
         warn(
             Message(
-                "Some pixels are far sharper than {psf} allows, as hot pixels are. They keep their "
-                "values and affect no others. To remove them, {0}.",
+                "Some pixels are far sharper than the PSF allows, as hot pixels are. They keep "
+                "their values and affect no others. To remove them, {0}.",
                 Message(
                     "{despike:give}",
                     despike=True,
