@@ -122,5 +122,6 @@ def test_no_noise_warning_names_an_argument_of_python():
 def test_the_noise_is_described_in_words(kind, words):
     rng, shape = np.random.default_rng(0), (256, 256)
     noise = rng.laplace(0, 5, shape) if kind == "tails" else rng.normal(0, 5, shape)
-    np.save("in.npy", 100 + (gaussian_filter1d(noise, 1.0, 1) if kind == "rows" else noise))
+    picture = 100 + 40 * (np.hypot(*np.ogrid[-128:128, -128:128]) < 70)
+    np.save("in.npy", picture + (gaussian_filter1d(noise, 1.0, 1) if kind == "rows" else noise))
     assert re.search(words, run("noise", "in.npy").out.strip())
