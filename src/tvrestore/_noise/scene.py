@@ -20,6 +20,7 @@ from .white import sparseness
 UNEVEN, SKEWED, SPARSE, TWO_TONED, MISFIT = 5.4, 3.1, 0.33, 0.16, 0.68
 EARLY_FALL, FLOOR, VARIETY, PIXELS = 0.235, 0.14, 0.08, 8.2e4
 LATE_FALL, CLIFF, SPECKLE = 1.55, 1.9, 7.3  # how much each mark of noise excuses
+MAX_EXCUSE = 4.5  # for a small image, since a photograph's texture may have been resampled too
 EVEN, DISCOUNT = 0.4, 2.0  # the unevenness of noise itself, and what more of it costs
 ALL = 6.0  # the stakes at which a mistake costs the whole texture
 _FAIRLY_FLAT = 0.3  # the share of the blocks whose pixels are looked at
@@ -107,5 +108,5 @@ def signs_of_scene(blocks: Blocks, spectrum: Spectrum, share: float) -> Signs:
         VARIETY * math.sqrt(min(stakes, ALL) / (1 + SPECKLE * speckle)) / _variety(spectrum, shape),
         max(early - later / 2, 0) / EARLY_FALL / excuse,
         min(max(floor, 0), 1.5) * share / FLOOR / excuse,
-        1.13 * max(PIXELS / blocks.num_valid, 1) / excuse,
+        1.13 * max(PIXELS / blocks.num_valid, 1) / min(excuse, MAX_EXCUSE),
     )
