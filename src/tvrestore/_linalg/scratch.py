@@ -1,4 +1,4 @@
-"""One block of working memory that is kept from call to call.
+"""Working memory that is kept from call to call.
 
 The allocator often returns freed memory to the system, and faulting it in again can take as long
 as the whole solve of a photograph.
@@ -29,3 +29,12 @@ def give_back(array: Field) -> None:
     """For a borrowed array that nothing will use again, not even an abandoned thread."""
     if array.nbytes <= _MAX_BYTES:
         _kept.append(array)
+
+
+def keep_freed_memory() -> None:
+    """For many small arrays, which cannot be borrowed: free one large block, untouched.
+
+    glibc keeps up to twice the largest block that it has freed. Short of that, it returns the
+    arrays of a tuning to the system after every call, which then takes a fifth longer.
+    """
+    np.empty(_MAX_BYTES, np.uint8)

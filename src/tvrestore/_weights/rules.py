@@ -37,14 +37,6 @@ def _least_weight(sample: TuningSample) -> float:
     return 0.85 * sample.quantum / (ndim + math.sqrt(ndim))
 
 
-def _search(solver: Solver, sample: TuningSample, textured: bool) -> float:
-    effort, power = (_TEXTURED_EFFORT, _TEXTURED_POWER) if textured else (1.0, POWER)
-    risk, least = partial(Sure(sample), solver, effort=effort), _least_weight(sample)
-    limits, start = (max(LIMITS[0], least), max(_MAX_WEIGHT, least)), max(START, 2 * least)
-    progress = sample.problem.threads.progress
-    return minimise(risk, start, limits, progress, negligible=NEGLIGIBLE_RISK, power=power)
-
-
 def _is_flat(solver: Solver, sample: TuningSample, weight: float) -> bool:
     """Whether smoothing leaves no more than the noise of each crop's mean."""
     image = solver.tried(problem := sample.problem, weight)
@@ -88,8 +80,11 @@ def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:
         return solver, 0.0
     textured = sample.representative(_TEXTURED_PIXELS)
     sample, progress = textured or sample.at_most(MAX_PIXELS), sample.problem.threads.progress
+    effort, power = (_TEXTURED_EFFORT, _TEXTURED_POWER) if textured else (1.0, POWER)
+    risk, least = partial(Sure(sample), solver, effort=effort), _least_weight(sample)
+    limits, start = (max(LIMITS[0], least), max(_MAX_WEIGHT, least)), max(START, 2 * least)
     with progress.stage(0, 0.8):
-        weight = _search(solver, sample, textured is not None)
+        weight = minimise(risk, start, limits, progress, negligible=NEGLIGIBLE_RISK, power=power)
     if weight <= _STRONG:
         return solver, weight
     with progress.stage(0.8, 1):

@@ -33,7 +33,7 @@ _MAX_REPEATS: Final = 4  # of a small image under different probes, likewise
 _RATIO = 1.7
 _WIDEST_FALL = 10  # from the first guess. Further down, a short trial tells no weights apart.
 _BELOW_STEADIEST = 3.0  # the error is least so far below the weight that changes least
-_NO_ONSET = 5e-5  # times the contrast. Further down, a short trial amplifies nothing.
+_NO_ONSET = 5e-5  # times the contrast. Further down, only a whole solve would amplify noise.
 
 
 def _contrast(problem: Problem) -> float:
@@ -77,8 +77,8 @@ def _checked(solver: Deblurring, sample: TuningSample, weight: float) -> float:
         return weight
     contrast = _contrast(problem)
     part = middle(problem) if isinstance(solver.blur, Psf) else problem  # an operator has one shape
-    found = steadiest(solver, part, contrast / 2, max(2 * weight, _NO_ONSET * contrast))
-    return max(found / _BELOW_STEADIEST, weight)
+    weight = max(weight, _NO_ONSET * contrast)
+    return max(steadiest(solver, part, contrast / 2, 2 * weight) / _BELOW_STEADIEST, weight)
 
 
 def least_risk(solver: Solver, sample: TuningSample) -> tuple[Solver, float]:

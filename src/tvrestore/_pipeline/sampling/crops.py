@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._core.solver import Solver, default_crop
 from ..._linalg.arrays import Field
+from ..._linalg.scratch import keep_freed_memory
 from ..._messages import Message
 from ..._noise.crops import Crops
 from ..._progress import Reporter
@@ -25,15 +26,6 @@ _MAX_VALUES: Final = 2**26  # in all channels together, which bounds the memory
 _EXACT_MEAN: Final = 2**22  # values that are read whole for a mean
 _MAX_CROPS: Final = 512  # each of which has a fixed cost
 _MAX_CELLS: Final = 2**15, 2**10  # searched for content: in memory, and of a lazy image
-
-
-def _keep_freed_memory() -> None:
-    """Free one block, untouched, that is as large as all the arrays of a tuning.
-
-    glibc keeps up to twice the largest block that it has freed. Short of that, it returns those
-    arrays to the system after every call, and faulting them in again takes a fifth of the call.
-    """
-    np.empty(32 * _PIXELS, np.uint8)
 
 
 def _has_content(crops: Images) -> NDArray[np.bool_]:
@@ -99,7 +91,7 @@ class CropSampler:
         yield from self._read
         corners = spread_corners(source.image.shape, sizes, _MAX_CELLS[source.lazy])
         for first in range(len(self._read) * count, len(corners), count):
-            _keep_freed_memory()
+            keep_freed_memory()
             content = _has_content(crops := read_windows(source, corners[first:][:count], sizes))
             keep: Any = content.any(axis=0)
             keep[0] |= not first  # so that a blank image still has a sample
