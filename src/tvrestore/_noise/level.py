@@ -64,7 +64,7 @@ def _fit(points: Points, powers: Field, terms: Field) -> tuple[Field, Field, flo
     fitted, factor, error = variance, 1.0, np.hypot(points.scatter, points.texture)
     prior = np.eye(len(terms), count + 2 * len(terms), count) / USUAL_FIELD
     prior -= np.roll(prior, len(terms), axis=1)  # a term is the difference of two positive ones
-    for _ in range(5 if count + len(terms) > 1 else 3):
+    for _ in range(5):
         scale = factor / (error * np.sqrt(fitted * variance))
         design = np.vstack([np.vstack([powers * scale, terms / error, -terms / error]).T, prior])
         wanted = np.append((variance / factor * scale + trend @ terms / error), 0 * trend)
@@ -77,7 +77,9 @@ def _fit(points: Points, powers: Field, terms: Field) -> tuple[Field, Field, flo
         error = np.hypot(points.scatter, points.texture * np.where(misfit > 0, 1, BELOW))
         damping = np.sqrt(1 + (misfit / error) ** 2 / 9)  # beyond three errors, a point pulls less
         error *= np.sqrt(damping)
-    return law, trend, float(18 * (damping - 1).sum())
+        if (cost := float(18 * (damping - 1).sum())) < EVIDENCE and count + len(terms) == 1:
+            break  # nothing can beat this constant
+    return law, trend, cost
 
 
 def fit_level(blocks: Blocks, white: bool) -> Level:

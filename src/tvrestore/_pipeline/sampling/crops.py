@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, Final
 
 import numpy as np
@@ -108,10 +107,6 @@ class CropSampler:
         shape = source.image.shape
         return read_windows(source, np.zeros((1, len(shape)), np.intp), shape).channel(channel)
 
-    def _for_noise(self, crops: Images, index: int) -> Crops:
-        source = self._source
-        return Crops(*crops.channel(index), source.layout.spacing, crops.places(source.image_shape))
-
     @functools.cached_property
     def _frames(self) -> list[Images]:
         """The same windows in three consecutive images, along the stack's longest axis."""
@@ -126,10 +121,13 @@ class CropSampler:
 
     def for_noise(self, channel: int) -> Crops:
         """A channel's crops, as the estimate of the noise takes them."""
-        return replace(
-            self._for_noise(self.crops([channel]), 0),
-            frames=lambda: [self._for_noise(each, channel) for each in self._frames],
-        )
+        spacing, shape = self._source.layout.spacing, self._source.image_shape
+
+        def frames() -> list[Crops]:
+            return [Crops(*f.channel(channel), spacing, f.places(shape)) for f in self._frames]
+
+        crops = self.crops([channel])
+        return Crops(*crops.channel(0), spacing, crops.places(shape), frames)
 
     def crops(self, channels: list[int]) -> Images:
         """The first crops in which any of these channels has content; else one blank crop."""
