@@ -36,7 +36,8 @@ WIDGETS = {
 
 def options_for(function, file, image, folder):
     if function == "denoise_tv_relaxed":
-        return {"despike": file in ("nd2", "geotiff")}
+        stated = {"noise": 2} if file == "hyperstack" else {}  # its own is under half a count
+        return {"despike": file in ("nd2", "geotiff"), **stated}
     if function == "deblur_tv":
         return {"psf": "disk:1.5", "weight": 2, **BRIEFLY}
     if function == "deconvolve":
