@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.polynomial.polynomial import polyval
 
 from .._linalg.arrays import Field
@@ -58,8 +59,6 @@ class Level:
 
 def _fit(points: Points, powers: Field, terms: Field) -> tuple[Field, Field, float]:
     """A law with no negative coefficient, a trend, and their chi-squared, by Gauss-Newton steps."""
-    from scipy.optimize import nnls
-
     count, trend, variance = len(powers), np.zeros(len(terms)), points.variance
     fitted, factor, error = variance, 1.0, np.hypot(points.scatter, points.texture)
     prior = np.eye(len(terms), count + 2 * len(terms), count) / USUAL_FIELD
@@ -69,7 +68,8 @@ def _fit(points: Points, powers: Field, terms: Field) -> tuple[Field, Field, flo
         design = np.vstack([np.vstack([powers * scale, terms / error, -terms / error]).T, prior])
         wanted = np.append((variance / factor * scale + trend @ terms / error), 0 * trend)
         norms = np.sqrt(np.square(design).sum(axis=0)) + 1e-300
-        found = nnls(design / norms, wanted)[0] / norms
+        unit = design / norms  # SciPy loads its optimisers, which is slow, only if they are needed
+        found = (scipy.optimize.nnls(unit, wanted)[0] if len(norms) > 1 else wanted @ unit) / norms
         law, trend = found[:count], np.subtract(*found[count:].reshape(2, -1))
         factor = np.exp(trend @ terms)
         fitted = np.maximum(law @ powers * factor, 1e-3 * variance)
