@@ -36,9 +36,6 @@ class Traits:
         Whether a weight of 0 gives the input.
     needs_noise : bool
         Whether it uses the noise model itself, which is then estimated for a given weight too.
-    amplifies : bool
-        Whether noise that is overlooked grows. What may be noise is then taken for it, and the
-        solver's rule tells it from the scene by the blur.
     keeps_range : bool
         Whether the minimiser lies in the range of the data, so that clipping can only help.
     float32_eps : float
@@ -54,7 +51,6 @@ class Traits:
     keeps_range: bool = False
     float32_eps: float = 5e-5
     tiles: Literal["count", "exact", "eps"] = "count"
-    amplifies: bool = False
 
     def allow_float32(self, eps: float, given_float32: bool) -> bool:
         """Whether float32 is tried. With ``eps=0`` that is up to the image's own type."""

@@ -143,7 +143,7 @@ class Deblurring(Solver):
     @property
     def traits(self) -> Traits:
         least = 2e-4 if self.method == "spectral" else math.inf
-        return Traits(denoises=False, amplifies=True, float32_eps=least, tiles="eps")
+        return Traits(denoises=False, float32_eps=least, tiles="eps")
 
     def check(self, shape: tuple[int, ...], spacing: tuple[float, ...]) -> None:
         if len(shape) > MAX_AXES:
